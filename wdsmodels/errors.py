@@ -1,0 +1,27 @@
+"""The errors that the package raises on purpose."""
+
+from pathlib import Path
+
+
+class WdsError(Exception):
+    """Base of every error raised on purpose; its text is meant for the user."""
+
+
+class InputError(WdsError, ValueError):
+    """A file, argument or option is wrong. Reads ``file:line: cause``."""
+
+    def __init__(self, cause: str, path: str | Path | None = None, line: int | None = None) -> None:
+        super().__init__(cause, path, line)
+        self.cause, self.path, self.line = cause, path, line
+
+    def __str__(self) -> str:
+        place = ":".join(str(part) for part in (self.path, self.line) if part is not None)
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class UnsupportedError(InputError):
+    """The input is valid, but the chosen method or formulation cannot take a named part of it."""
+
+
+class SolveError(WdsError, RuntimeError):
+    """A solver ended without values that can be trusted."""

@@ -1,0 +1,1 @@
+"""Design methods, one to a module, listed in ``registry``."""

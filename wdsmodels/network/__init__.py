@@ -1,0 +1,1 @@
+"""Networks as typed, immutable data in SI units, and EPANET files in and out."""

@@ -1,0 +1,137 @@
+"""A whole network: its elements, options and the file it came from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from wdsmodels.network.elements import (
+    Control,
+    Junction,
+    Link,
+    Node,
+    Pipe,
+    Pump,
+    Reservoir,
+    Tank,
+    Valve,
+)
+from wdsmodels.network.units import FOOT, Units, file_units
+
+
+@dataclass(frozen=True)
+class HazenWilliams:
+    """Constants of ``h = coefficient L Q^flow_exponent / (C^flow_exponent D^diameter_exponent)``.
+
+    In SI units. Papers round them differently; a network without them uses EPANET's.
+    """
+
+    coefficient: float
+    flow_exponent: float = 1.852
+    diameter_exponent: float = 4.871
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What EPANET's [OPTIONS] and [TIMES] say about one steady state, in SI."""
+
+    headloss: Literal["H-W", "D-W", "C-M"] = "H-W"
+    hazen_williams: HazenWilliams | None = None
+    flow_units: str = "LPS"
+    pressure_units: str | None = None
+    specific_gravity: float = 1.0
+    viscosity: float = 1.1e-5 * FOOT**2
+    gravity: float = 32.2 * FOOT
+    default_pattern: str | None = None
+    demand_multiplier: float = 1.0
+    demand_model: Literal["dda", "pda"] = "dda"
+    min_pressure: float = 0.0
+    service_pressure: float | None = None
+    pressure_exponent: float = 0.5
+    emitter_exponent: float = 0.5
+    emitter_backflow: bool = True
+    pattern_step: float = 3600.0
+    pattern_start: float = 0.0
+    start_clock: float = 0.0
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file a network was read from, kept to place errors and to write it back."""
+
+    path: Path
+    text: str
+    encoding: str
+    node_lines: Mapping[str, int]
+    link_lines: Mapping[str, int]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Network:
+    """A water distribution network. Change one with ``dataclasses.replace``.
+
+    Arrays over nodes follow ``nodes`` (junctions, reservoirs, tanks) and arrays over links follow
+    ``links`` (pipes, pumps, valves); each kind is in file order.
+    """
+
+    junctions: Sequence[Junction] = ()
+    reservoirs: Sequence[Reservoir] = ()
+    tanks: Sequence[Tank] = ()
+    pipes: Sequence[Pipe] = ()
+    pumps: Sequence[Pump] = ()
+    valves: Sequence[Valve] = ()
+    controls: Sequence[Control] = ()
+    patterns: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    vertices: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
+    options: Options = Options()
+    title: str = ""
+    origin: Origin | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves", "controls"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+
+    @cached_property
+    def sources(self) -> tuple[Reservoir | Tank, ...]:
+        return (*self.reservoirs, *self.tanks)
+
+    @cached_property
+    def nodes(self) -> tuple[Node, ...]:
+        return (*self.junctions, *self.sources)
+
+    @cached_property
+    def links(self) -> tuple[Link, ...]:
+        return (*self.pipes, *self.pumps, *self.valves)
+
+    @cached_property
+    def node_index(self) -> Mapping[str, int]:
+        return {node.id: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def link_index(self) -> Mapping[str, int]:
+        return {link.id: index for index, link in enumerate(self.links)}
+
+    @cached_property
+    def units(self) -> Units:
+        """The units in which people see this network."""
+        options = self.options
+        return file_units(
+            options.flow_units,
+            options.pressure_units,
+            options.specific_gravity,
+            darcy=options.headloss == "D-W",
+        )
+
+    def place(self, element: Node | Link) -> tuple[Path | None, int | None]:
+        """Return the file and line that define an element, for ``InputError(cause, *place)``."""
+        if self.origin is None:
+            return None, None
+        lines = self.origin.node_lines if isinstance(element, Node) else self.origin.link_lines
+        return self.origin.path, lines.get(element.id)
+
+    def __repr__(self) -> str:
+        kinds = ("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves")
+        counts = ", ".join(f"{kind}: {n}" for kind in kinds if (n := len(getattr(self, kind))))
+        return f"<Network {counts}>"

@@ -1,0 +1,1 @@
+"""Design problems: what may be built, at what price, and the limits it must meet."""

@@ -1,0 +1,78 @@
+"""The parts of a design problem as the user states them, in SI. Prices are per metre."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The sizes on sale. Without ``roughness`` each pipe keeps its own."""
+
+    diameters: Sequence[float]
+    costs: Sequence[float]
+    roughness: Sequence[float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """What a design must meet. An ``..._at`` table overrides its general limit at some junctions.
+
+    In a loading, whatever is None is taken from the problem's own limits.
+    """
+
+    min_pressure: float | None = None
+    max_pressure: float | None = None
+    min_head: float | None = None
+    min_pressure_at: Mapping[str, float] | None = None
+    max_pressure_at: Mapping[str, float] | None = None
+    min_head_at: Mapping[str, float] | None = None
+    max_velocity: float | None = None
+    demand_nodes_only: bool | None = None
+    exempt: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class PipeGroup:
+    """Pipes to size.
+
+    ``diameters`` restricts them to part of the catalogue, and ``costs`` gives one price for each
+    size they may take. With ``duplicate`` the pipes stay as they are, and an optional new pipe
+    may be laid beside each.
+    """
+
+    ids: Sequence[str]
+    optional: bool = False
+    costs: Sequence[float] | None = None
+    diameters: Sequence[float] | None = None
+    duplicate: bool = False
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """Existing pipes that may be cleaned to a new roughness."""
+
+    ids: Sequence[str]
+    roughness: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class Lift:
+    """Head that may be bought at ``cost`` per metre: by raising a reservoir, or pumping in a pipe."""
+
+    id: str
+    cost: float
+    maximum: float = math.inf
+
+
+@dataclass(frozen=True)
+class Loading:
+    """One state that the design must serve; ``time`` is in seconds from the file's start."""
+
+    name: str
+    demand_at: Mapping[str, float] = field(default_factory=dict)
+    demand_factor: float = 1.0
+    time: float = 0.0
+    closed: Sequence[str] = ()
+    limits: Limits = Limits()

@@ -1,0 +1,49 @@
+"""A least-cost design problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from wdsmodels.network.network import Network
+from wdsmodels.problem.cases import Case, load_cases
+from wdsmodels.problem.decisions import Decision, candidate_network, list_decisions
+from wdsmodels.problem.parts import Catalogue, Cleaning, Lift, Limits, Loading, PipeGroup
+
+
+@dataclass(frozen=True, repr=False)
+class Problem:
+    """A network, a price list and limits. With no group in ``pipes``, every pipe is sized.
+
+    The fields are the problem as stated. Methods work from what is derived: ``decisions`` on the
+    pipes of ``candidates``, to be met in all ``cases``.
+    """
+
+    network: Network
+    catalogue: Catalogue
+    limits: Limits = Limits()
+    pipes: Sequence[PipeGroup] = ()
+    cleaning: Sequence[Cleaning] = ()
+    loadings: Sequence[Loading] = ()
+    lifts: Sequence[Lift] = ()
+    title: str = ""
+    currency: str = ""
+    path: Path | None = field(default=None, compare=False)
+
+    @cached_property
+    def candidates(self) -> Network:
+        """The network with every pipe that could be built in place and open."""
+        return candidate_network(self)
+
+    @cached_property
+    def decisions(self) -> tuple[Decision, ...]:
+        """One for each pipe to size or clean, in the order of ``candidates.pipes``."""
+        return list_decisions(self)
+
+    @cached_property
+    def cases(self) -> tuple[Case, ...]:
+        """One for each loading, on ``candidates``."""
+        return load_cases(self, self.candidates)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.title!r}: {len(self.decisions)} pipes to decide, {self.network!r}>"
