@@ -1,0 +1,1 @@
+"""HiGHS and IPOPT behind one ``solve``, and Pyomo models as files."""

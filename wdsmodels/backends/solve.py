@@ -1,0 +1,55 @@
+"""One call that solves any of the package's models, or the user's own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import as_numeric
+
+from wdsmodels.backends.highs import HighsSolver
+from wdsmodels.backends.outcome import Outcome
+from wdsmodels.errors import InputError, SolveError
+
+
+class _Kept(dict[bool, Any]):
+    """A model's solvers, which stay behind when the model is cloned or pickled."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Kept, ()
+
+
+def solve(
+    model: pyo.ConcreteModel,
+    *,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Outcome:
+    """Solve a linear or mixed-integer model with HiGHS, and any other with IPOPT.
+
+    The solution is loaded into the model, with duals if it has a ``dual`` suffix. Solving it again
+    passes on only what changed. ``options`` are the chosen solver's own. Raises ``SolveError``
+    where there is no solution; one found before a limit was reached has the status "feasible".
+    """
+    if not isinstance(model, pyo.Block) or not model.is_constructed():
+        raise InputError(f"solve needs a Pyomo ConcreteModel, not {type(model).__name__}")
+    solvers = vars(model).setdefault("_wds_solvers", _Kept())
+    linear = is_linear(model)
+    if linear not in solvers:
+        solvers[linear] = HighsSolver(model) if linear else _ipopt_solver(model)
+    outcome = solvers[linear].solve(time_limit=time_limit, options=options)
+    if not outcome.has_solution:
+        raise SolveError(f"no solution of {model.name} ({outcome.status}): {outcome.message}")
+    return outcome
+
+
+def is_linear(model: pyo.Block) -> bool:
+    """Say whether the objective and constraints are linear in the variables that are not fixed."""
+    rows = model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
+    bodies = (row.expr if row.ctype is pyo.Objective else row.body for row in rows)
+    return all(body.polynomial_degree() in (0, 1) for body in map(as_numeric, bodies))
+
+
+def _ipopt_solver(model: pyo.Block) -> Any:
+    from wdsmodels.backends.ipopt import IpoptSolver
+
+    return IpoptSolver(model)
