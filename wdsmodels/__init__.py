@@ -1,0 +1,103 @@
+"""Least-cost design and steady-state analysis of water distribution networks.
+
+The names in ``__all__`` are the public interface. Each is imported when first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wdsmodels.backends.registration import register_with_pyomo
+
+if TYPE_CHECKING:
+    from wdsmodels import formulations
+    from wdsmodels.analysis.crosscheck import crosscheck
+    from wdsmodels.analysis.evaluator import Evaluator
+    from wdsmodels.analysis.simulate import State, simulate
+    from wdsmodels.backends.solve import solve
+    from wdsmodels.errors import InputError, SolveError, UnsupportedError, WdsError
+    from wdsmodels.methods.entry import design
+    from wdsmodels.methods.result import Check, Result
+    from wdsmodels.methods.stored import check, read_result
+    from wdsmodels.network.elements import Junction, Pipe, Pump, Reservoir, Tank, Valve
+    from wdsmodels.network.interop import from_wntr, to_networkx
+    from wdsmodels.network.network import HazenWilliams, Network, Options
+    from wdsmodels.network.reader import read_network
+    from wdsmodels.network.writer import write_network
+    from wdsmodels.problem.parts import Catalogue, Cleaning, Lift, Limits, Loading, PipeGroup
+    from wdsmodels.problem.problem import Problem
+    from wdsmodels.problem.reader import read_problem
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Catalogue",
+    "Check",
+    "Cleaning",
+    "Evaluator",
+    "HazenWilliams",
+    "InputError",
+    "Junction",
+    "Lift",
+    "Limits",
+    "Loading",
+    "Network",
+    "Options",
+    "Pipe",
+    "PipeGroup",
+    "Problem",
+    "Pump",
+    "Reservoir",
+    "Result",
+    "SolveError",
+    "State",
+    "Tank",
+    "UnsupportedError",
+    "Valve",
+    "WdsError",
+    "check",
+    "crosscheck",
+    "design",
+    "formulations",
+    "from_wntr",
+    "read_network",
+    "read_problem",
+    "read_result",
+    "simulate",
+    "solve",
+    "to_networkx",
+    "write_network",
+]
+
+_HOMES = {
+    "analysis.crosscheck": ("crosscheck",),
+    "analysis.evaluator": ("Evaluator",),
+    "analysis.simulate": ("State", "simulate"),
+    "backends.solve": ("solve",),
+    "errors": ("InputError", "SolveError", "UnsupportedError", "WdsError"),
+    "methods.entry": ("design",),
+    "methods.result": ("Check", "Result"),
+    "methods.stored": ("check", "read_result"),
+    "network.elements": ("Junction", "Pipe", "Pump", "Reservoir", "Tank", "Valve"),
+    "network.interop": ("from_wntr", "to_networkx"),
+    "network.network": ("HazenWilliams", "Network", "Options"),
+    "network.reader": ("read_network",),
+    "network.writer": ("write_network",),
+    "problem.parts": ("Catalogue", "Cleaning", "Lift", "Limits", "Loading", "PipeGroup"),
+    "problem.problem": ("Problem",),
+    "problem.reader": ("read_problem",),
+}
+
+register_with_pyomo()
+
+
+def __getattr__(name: str) -> Any:
+    if name == "formulations":
+        return import_module("wdsmodels.formulations")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"wdsmodels.{home}"), name)
+    raise AttributeError(f"module 'wdsmodels' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -49,7 +49,7 @@ def without_unbuilt_duplicates(problem: Problem, design: Design, built: Network)
 
 
 def choices_from_design(problem: Problem, design: Design) -> Ints:
-    """Return each decision's option nearest to the design; a split pipe goes by its longest part."""
+    """Return each decision's nearest option; a split pipe goes by its longest part."""
     return np.array(
         [_nearest(decision, design.segments[decision.pipe.id]) for decision in problem.decisions],
         dtype=np.int64,

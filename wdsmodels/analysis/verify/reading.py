@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,23 @@ def read_design(problem: Problem, path: str | Path, *, nearest: bool = False) ->
     from wdsmodels.network.reader import read_network
 
     return Submission(problem, read_network(path), nearest=nearest).design
+
+
+def design_from_diameters(
+    problem: Problem, diameters: Mapping[str, float], *, nearest: bool = False
+) -> Design:
+    """Return the design with these diameters (m) by pipe id. Optional pipes may be 0 or absent."""
+    sized = {d.pipe.id: d.pipe for d in problem.decisions if not d.cleaning}
+    if unknown := [name for name in diameters if name not in sized]:
+        raise InputError(f"pipe {unknown[0]!r} is not one that the problem sizes")
+    pipes = [
+        replace(pipe, diameter=diameters.get(pipe.id, 0.0), closed=not diameters.get(pipe.id))
+        if pipe.id in sized
+        else pipe
+        for pipe in problem.candidates.pipes
+    ]
+    network = replace(problem.candidates, pipes=pipes, origin=None)
+    return Submission(problem, network, nearest=nearest).design
 
 
 class Submission:

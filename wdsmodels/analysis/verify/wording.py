@@ -1,0 +1,43 @@
+"""A verdict in words, in the network's own units."""
+
+from wdsmodels.analysis.verify.verdict import Margin, Verdict
+from wdsmodels.network.units import Unit, Units
+
+LIMIT_NAMES = {
+    "min_pressure": "minimum pressure",
+    "max_pressure": "maximum pressure",
+    "min_head": "minimum head",
+    "max_velocity": "maximum velocity",
+}
+
+
+def unit_of(margin: Margin, units: Units) -> Unit:
+    """Return the unit in which people see a limit."""
+    others = {"min_head": units.length, "max_velocity": units.velocity}
+    return others.get(margin.limit, units.pressure)
+
+
+def place_of(margin: Margin) -> str:
+    return f"{'pipe' if margin.limit == 'max_velocity' else 'junction'} {margin.id}"
+
+
+def describe_violation(margin: Margin, units: Units) -> str:
+    unit = unit_of(margin, units)
+    side = "under" if margin.limit.startswith("min") else "over"
+    amount = -margin.margin / unit.size
+    shown = f"{amount:,.3f}" if amount >= 1e-3 else f"{amount:.1e}"
+    return (
+        f"{place_of(margin)} is {shown} {unit.label} {side} its {LIMIT_NAMES[margin.limit]} of "
+        f'{margin.required / unit.size:g} {unit.label} in loading "{margin.loading}"'
+    )
+
+
+def describe_failures(verdict: Verdict) -> list[str]:
+    """Return one sentence for each thing that makes the design infeasible, gravest first."""
+    cut_off = [
+        f'junction {junction} is cut off from every source in loading "{loading}"'
+        for loading, junction in verdict.unserved
+    ]
+    stuck = [f'the hydraulics of loading "{name}" did not converge' for name in verdict.unconverged]
+    units = verdict.network.units
+    return cut_off + stuck + [describe_violation(margin, units) for margin in verdict.violations]

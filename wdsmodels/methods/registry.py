@@ -1,0 +1,58 @@
+"""The design methods by name, each imported only when it is asked for.
+
+A method is a module with ``solve(run, *, own_options...)``. It may also declare
+
+- ``USES``: which of "seed", "workers", "executor", "start" and "lifts" it honours;
+- ``DESIGNS``: "split" or "continuous", if it does not choose one catalogue size for each pipe.
+"""
+
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from importlib import import_module
+
+from wdsmodels.errors import InputError, UnsupportedError
+
+METHODS = ("auto", "split-pipe", "continuous", "exact", "layout", "ga", "de", "decomposition")
+
+_NEEDS = {
+    "executor": "run on an executor or a Dask scheduler",
+    "start": "start from an earlier design",
+    "lifts": "price the lifts (source heads and pumps) of this problem; the method layout does",
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """A design method and what it can be given."""
+
+    name: str
+    solve: Callable[..., None]
+    uses: Collection[str]
+    designs: str
+
+    @property
+    def options(self) -> list[str]:
+        parameters = inspect.signature(self.solve).parameters.values()
+        return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+
+    def refuse_unused(self, options: Collection[str], needs: Collection[str]) -> None:
+        """Raise if the method would ignore one of its own options, or something it is handed."""
+        for option in options:
+            if option not in self.options:
+                known = (
+                    f"its options are {', '.join(self.options)}" if self.options else "it has none"
+                )
+                raise InputError(f"the method {self.name} has no option {option!r}; {known}")
+        for need in needs:
+            if need not in self.uses:
+                raise UnsupportedError(f"the method {self.name} cannot {_NEEDS[need]}")
+
+
+def load_method(name: str) -> Method:
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    module = import_module(f"wdsmodels.methods.{name.replace('-', '_')}")
+    return Method(
+        name, module.solve, getattr(module, "USES", ()), getattr(module, "DESIGNS", "one-size")
+    )

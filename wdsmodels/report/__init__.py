@@ -1,0 +1,1 @@
+"""Results for people: files, tables, maps and the HTML report."""

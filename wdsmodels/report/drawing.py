@@ -1,0 +1,148 @@
+"""The figures of the report as numbers on an SVG canvas: the map and the search's progress."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wdsmodels.analysis.verify import Verdict
+from wdsmodels.analysis.verify.verdict import pipe_velocities
+from wdsmodels.methods.result import Result
+from wdsmodels.network.units import Unit
+from wdsmodels.problem.problem import Problem
+from wdsmodels.report.layers import BINDING, BROKEN, QUANTITIES, Layer, design_layer, stroke_width
+from wdsmodels.report.positions import Positions, positions
+from wdsmodels.report.words import money, round_step
+from wdssolvers.arrays import Floats
+
+MAP_WIDTH, MAP_BORDER = 820, 36
+CHART = {"width": 820, "height": 230, "left": 92, "right": 806, "top": 14, "bottom": 196}
+
+
+def map_drawing(problem: Problem, verdict: Verdict) -> dict[str, Any]:
+    """Return the map's shapes, every layer by loading, and the values shown under the pointer."""
+    network = verdict.network
+    places, height = _on_canvas(positions(network))
+    cases = range(len(verdict.cases))
+    layers = {
+        by: [
+            _layer(design_layer(problem, verdict, by, case), verdict, places)
+            for case in (cases[:1] if by == "diameter" else cases)
+        ]
+        for by in QUANTITIES
+    }
+    return {
+        "width": MAP_WIDTH,
+        "height": height,
+        "stroke": round(stroke_width(network), 2),
+        "schematic": places.schematic,
+        "paths": ["M" + "L".join(f"{x:.2f} {y:.2f}" for x, y in r.tolist()) for r in places.routes],
+        "points": places.points.round(2).tolist(),
+        "junctions": len(network.junctions),
+        "nodes": [node.id for node in network.nodes],
+        "layers": layers,
+        "readings": _readings(verdict),
+    }
+
+
+def _on_canvas(places: Positions) -> tuple[Positions, int]:
+    """Scale the positions to the canvas, north up, and return them with the canvas's height."""
+    everything = np.vstack([places.points, *places.routes])
+    low, high = everything.min(axis=0), everything.max(axis=0)
+    room = np.array([MAP_WIDTH, 620]) - 2 * MAP_BORDER
+    scale = 1 / (((high - low) / room).max() or 1.0)
+    height = max(380, round((high - low)[1] * scale) + 2 * MAP_BORDER)
+    factors = np.array([scale, -scale])
+    shift = np.array([MAP_WIDTH, height]) / 2 - (low + high) / 2 * factors
+    routes = [route * factors + shift for route in places.routes]
+    return Positions(places.points * factors + shift, routes, places.schematic), height
+
+
+def _layer(layer: Layer, verdict: Verdict, places: Positions) -> dict[str, Any]:
+    return {
+        "title": layer.title,
+        "styles": [vars(key) for key in layer.keys],
+        "legend": [vars(key) | {"line": line} for key, line in layer.legend],
+        "links": layer.links.tolist(),
+        "junctions": layer.junctions.tolist(),
+        "marks": [
+            {
+                "at": places.of_limit(verdict.network, mark).round(2).tolist(),
+                "colour": BROKEN if layer.is_broken(mark) else BINDING,
+                "kind": "broken limit" if layer.is_broken(mark) else "binding limit",
+            }
+            for mark in layer.marks
+        ],
+    }
+
+
+def _readings(verdict: Verdict) -> dict[str, Any]:
+    """Return each element's name, and its quantities as (name, unit, values in each loading)."""
+    network, states = verdict.network, verdict.states
+    units = network.units
+
+    def reading(name: str, unit: Unit, by_loading: list[Floats]) -> tuple[str, str, list[Any]]:
+        rows = (np.array(by_loading) / unit.size).round(3)
+        return name, unit.label, np.where(np.isfinite(rows), rows, np.array(None)).tolist()
+
+    elevations = verdict.cases[0].snapshot.elevations
+    built = np.array([np.nan if pipe.closed else pipe.diameter for pipe in network.pipes])
+    return {
+        "link": {
+            "names": [f"{type(link).__name__} {link.id}" for link in network.links],
+            "values": [
+                reading("Diameter", units.diameter, [built]),
+                reading("Length", units.length, [np.array([p.length for p in network.pipes])]),
+                reading("Flow", units.flow, [state.flows for state in states]),
+                reading(
+                    "Velocity", units.velocity, [pipe_velocities(network, s.flows) for s in states]
+                ),
+            ],
+        },
+        "node": {
+            "names": [f"{type(node).__name__} {node.id}" for node in network.nodes],
+            "values": [
+                reading(
+                    "Pressure",
+                    units.pressure,
+                    [s.heads[: len(elevations)] - elevations for s in states],
+                ),
+                reading("Head", units.length, [state.heads for state in states]),
+                reading("Demand", units.flow, [case.snapshot.demands for case in verdict.cases]),
+            ],
+        },
+    }
+
+
+def progress_drawing(result: Result) -> dict[str, Any] | None:
+    """Return the best cost against time as a staircase, with the lower bound beneath it."""
+    if not result.history:
+        return None
+    times, costs = np.array(result.history).T
+    bound = result.lower_bound
+    low = costs[-1] if bound is None else bound
+    # A rough first design would flatten the part that matters.
+    high = max(min(costs[0], 1.25 * costs[-1]), 1.01 * low, low + 1e-6)
+    low, high = low - 0.12 * (high - low), high + 0.08 * (high - low)
+    end = max(result.seconds, times[-1], 1e-3)
+
+    def x(seconds: float) -> float:
+        return round(float(np.interp(seconds, (0, end), (CHART["left"], CHART["right"]))), 1)
+
+    def y(cost: float) -> float:
+        return round(float(np.interp(cost, (low, high), (CHART["bottom"], CHART["top"]))), 1)
+
+    shown = [(t, cost) for t, cost in zip(times, costs, strict=True) if cost <= high]
+    steps = "".join(f"H{x(t)}V{y(cost)}" for t, cost in shown)
+    return CHART | {
+        "path": f"M{x(shown[0][0])} {y(costs[0])}{steps}H{x(end)}",
+        "last": (x(times[-1]), y(costs[-1])),
+        "bound": None if bound is None else y(bound),
+        "times": [(x(t), f"{t:g} s") for t in _ticks(0, end)],
+        "costs": [(y(cost), money(cost, result.problem.currency)) for cost in _ticks(low, high)],
+    }
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    step = round_step((high - low) / 6)
+    return [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]

@@ -1,0 +1,93 @@
+"""``report.html``, one file that needs no network, and the short form that notebooks show."""
+
+import math
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from wdsmodels import __version__
+from wdsmodels.analysis.verify import Verdict
+from wdsmodels.analysis.verify.wording import LIMIT_NAMES, place_of, unit_of
+from wdsmodels.methods.result import Result
+from wdsmodels.report import words
+from wdsmodels.report.drawing import map_drawing, progress_drawing
+
+_STATUS = {
+    "optimal": "Proven optimal",
+    "feasible": "Meets every limit",
+    "infeasible": "Proven infeasible",
+    "no-solution": "No feasible design found",
+}
+_LAWS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
+
+
+def report_html(result: Result) -> str:
+    return _templates().get_template("report.html.j2").render(_context(result))
+
+
+def notebook_html(result: Result) -> str:
+    return _templates().get_template("notebook.html.j2").render(_context(result))
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("wdsmodels.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def _context(result: Result) -> dict[str, Any]:
+    problem, verdict = result.problem, result._verdict
+    network = problem.network
+    kinds = ("junction", "reservoir", "tank", "pipe", "pump", "valve")
+    counts = {kind: len(getattr(network, f"{kind}s")) for kind in kinds}
+    context = {
+        "result": result,
+        "title": words.title_of(problem),
+        "contents": ", ".join(words.count(n, kind) for kind, n in counts.items() if n),
+        "status": _STATUS[result.status],
+        "sentence": words.verdict_sentence(result),
+        "command": words.rerun_command(result),
+        "progress": progress_drawing(result),
+        "law": _LAWS[network.options.headloss],
+        "version": __version__,
+        "map": None,
+    }
+    if verdict is None:
+        return context
+    return context | {
+        "cards": _cards(result, verdict),
+        "map": map_drawing(problem, verdict),
+        "loadings": [case.name for case in verdict.cases],
+        "bill": words.bill_listing(problem, verdict),
+        "margins": words.margin_listing(verdict.tightest, network.units),
+        "broken": [margin.margin < -verdict.tolerance for margin in verdict.tightest],
+        "pipes": words.pipe_listing(problem, verdict),
+    }
+
+
+def _cards(result: Result, verdict: Verdict) -> list[tuple[str, str, str]]:
+    """Return the headline figures as (name, figure, small print)."""
+    problem = result.problem
+    cost = words.money(verdict.cost, problem.currency)
+    decided = f"{words.count(len(problem.decisions), 'pipe')} decided"
+    cards = [("Cost" if result.feasible else "Cost of the nearest design", cost, decided)]
+    if result.lower_bound is None:
+        cards.append(("Gap to the optimum", "Not known", "no lower bound was proven"))
+    elif math.isfinite(result.lower_bound):
+        gap = "No design" if result.gap is None else words.percent(result.gap)
+        bound = words.money(math.floor(result.lower_bound * 100) / 100, problem.currency)
+        cards.append(("Gap to the optimum", gap, f"proven lower bound {bound}"))
+    if verdict.tightest:
+        margin = min(verdict.tightest, key=lambda each: each.margin)
+        unit = unit_of(margin, problem.network.units)
+        amount = f"{words.figure(margin.margin, unit, 3)} {unit.label}"
+        cards.append(
+            ("Tightest margin", amount, f"{LIMIT_NAMES[margin.limit]}, {place_of(margin)}")
+        )
+    return cards

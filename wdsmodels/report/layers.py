@@ -1,0 +1,208 @@
+"""What a map shows: every node and link sorted into a few keyed classes.
+
+The report and Matplotlib draw the same layers, so their pictures agree.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wdsmodels.analysis.verify import Margin, Verdict
+from wdsmodels.analysis.verify.records import action, laid_parts
+from wdsmodels.analysis.verify.verdict import pipe_velocities
+from wdsmodels.errors import InputError
+from wdsmodels.network.elements import Pipe
+from wdsmodels.network.network import Network
+from wdsmodels.network.units import Unit
+from wdsmodels.problem.problem import Problem
+from wdsmodels.report.words import round_step
+from wdssolvers.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from wdsmodels.analysis.simulate import State
+
+QUANTITIES = ("diameter", "pressure", "velocity")
+INK, BINDING, BROKEN = "#1b2a3a", "#e07b00", "#d11f35"
+
+_SIZES = ("#9fd3b4", "#3fb0c0", "#2277b5", "#2a3f96", "#2c1250")
+_PRESSURES = ("#f2c438", "#7ac36a", "#23a098", "#2f68a0", "#3b1f6e")
+_SPEEDS = ("#f3cf8e", "#ee9560", "#d2566b", "#8b2e83", "#33135e")
+_MOST_CLASSES = 14
+_MOST_MARKS = 12  # of limits that bind in one loading; broken ones are all marked
+
+
+@dataclass(frozen=True)
+class Key:
+    """One line of a legend. ``width`` multiplies the map's usual width of line or dot."""
+
+    label: str
+    colour: str
+    width: float = 1.0
+    dashed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """``links`` and ``junctions`` index ``keys``; those without a label stay out of the legend."""
+
+    title: str
+    keys: list[Key]
+    links: Ints
+    junctions: Ints
+    marks: Sequence[Margin] = ()
+    tolerance: float = 0.0
+
+    @property
+    def legend(self) -> list[tuple[Key, bool]]:
+        """The labelled keys in use, each with whether it stands for links."""
+        of_links, of_junctions = set(self.links.tolist()), set(self.junctions.tolist())
+        return [
+            (key, k in of_links)
+            for k, key in enumerate(self.keys)
+            if key.label and k in of_links | of_junctions
+        ]
+
+    def is_broken(self, mark: Margin) -> bool:
+        return mark.margin < -self.tolerance
+
+
+_PLAIN_LINK = Key("", "#b4bec9", 0.8)
+_PLAIN_JUNCTION = Key("", "#5d6b7a", 0.45)
+_CLOSED = Key("closed or unbuilt", "#b4bec9", 0.5, dashed=True)
+
+
+def stroke_width(network: Network) -> float:
+    """Return the usual width of a line in pixels: finer, the more there is to draw."""
+    return float(np.clip(16 * max(1, len(network.links)) ** -0.3, 1.2, 4.5))
+
+
+def state_layer(state: State, by: str) -> Layer:
+    """Return the layer of one quantity in one steady state."""
+    network = state.network
+    if by == "diameter":
+        return _diameter_layer(network, {})
+    if by == "pressure":
+        return _pressure_layer(network, state.heads)
+    if by == "velocity":
+        return _velocity_layer(network, state.flows)
+    raise InputError(f"cannot plot by {by!r}; choose from {', '.join(QUANTITIES)}")
+
+
+def design_layer(problem: Problem, verdict: Verdict, by: str, case: int) -> Layer:
+    """Return a layer with its binding and broken limits; by diameter, those of every loading."""
+    cases = verdict.cases if by == "diameter" else [verdict.cases[case]]
+    marks = [mark for each in cases for mark in binding_limits(verdict, each.name)]
+    if by == "diameter":
+        layer = _diameter_layer(verdict.network, _not_bought(problem, verdict))
+    else:
+        layer = state_layer(verdict.states[case], by)
+        marks = [mark for mark in marks if (mark.limit == "max_velocity") == (by == "velocity")]
+    places = {(m.limit == "max_velocity", m.id): m for m in sorted(marks, key=lambda m: -m.margin)}
+    marks = sorted(places.values(), key=lambda mark: mark.margin)
+    return replace(layer, marks=marks, tolerance=verdict.tolerance)
+
+
+def binding_limits(verdict: Verdict, loading: str) -> list[Margin]:
+    """Return a loading's broken limits, and the tightest of those within 0.5 m or 0.05 m/s."""
+    near = [
+        margin
+        for margin in verdict.margins(below=0.5)
+        if margin.loading == loading and (margin.limit != "max_velocity" or margin.margin < 0.05)
+    ]
+    broken = sum(margin.margin < -verdict.tolerance for margin in near)
+    return near[: max(broken, _MOST_MARKS)]
+
+
+def _not_bought(problem: Problem, verdict: Verdict) -> dict[int, Key]:
+    """Return the key of each pipe for which the design buys nothing from the catalogue."""
+    existing, cleaned = Key("existing", "#b4bec9", 0.7), Key("cleaned", "#b0609c", 1.1)
+    keys = dict.fromkeys(range(len(verdict.network.pipes)), existing)
+    parts = laid_parts(problem, verdict.network)
+    for decision in problem.decisions:
+        work = action(problem, decision, verdict.design.segments[decision.pipe.id])
+        for index in parts[decision.pipe.id]:
+            if work == "cleaned":
+                keys[index] = cleaned
+            elif work != "kept":
+                del keys[index]
+    return keys
+
+
+def _diameter_layer(network: Network, others: dict[int, Key]) -> Layer:
+    unit = network.units.diameter
+    diameters = np.array([pipe.diameter for pipe in network.pipes])
+    diameters[[k for k, pipe in enumerate(network.pipes) if pipe.closed or k in others]] = np.nan
+    sizes = np.unique(diameters[np.isfinite(diameters)])
+    if len(sizes) <= _MOST_CLASSES:
+        labels = [f"{size / unit.size:.5g}" for size in sizes]
+        classes = np.searchsorted(sizes, diameters)
+    else:
+        labels, classes = _classify(diameters, unit)
+    keys = _ramp(labels, _SIZES, (0.55, 2.0))
+    return _pipe_layer(f"Diameter ({unit.label})", network, keys, classes, others)
+
+
+def _velocity_layer(network: Network, flows: Floats) -> Layer:
+    unit = network.units.velocity
+    labels, classes = _classify(pipe_velocities(network, flows), unit)
+    keys = _ramp(labels, _SPEEDS, (0.8, 1.6))
+    return _pipe_layer(f"Velocity ({unit.label})", network, keys, classes, {})
+
+
+def _pressure_layer(network: Network, heads: Floats) -> Layer:
+    unit = network.units.pressure
+    elevations = np.array([junction.elevation for junction in network.junctions])
+    labels, classes = _classify(heads[: len(elevations)] - elevations, unit)
+    keys = [*_ramp(labels, _PRESSURES, (1.1, 1.1)), Key("no head", "#8a8a8a"), _PLAIN_LINK, _CLOSED]
+    links = np.array([len(keys) - 2 + _is_shut(link) for link in network.links], dtype=np.int64)
+    return Layer(f"Pressure ({unit.label})", keys, links, classes)
+
+
+def _pipe_layer(
+    title: str, network: Network, keys: list[Key], classes: Ints, others: dict[int, Key]
+) -> Layer:
+    machine = Key("pump or valve", INK, 1.3)
+    graded = [*keys, _PLAIN_LINK]
+    chosen = [others.get(k) or graded[grade] for k, grade in enumerate(classes)]
+    chosen += [machine] * (len(network.links) - len(chosen))
+    chosen = [_CLOSED if _is_shut(k) else key for k, key in zip(network.links, chosen, strict=True)]
+    index = {key: k for k, key in enumerate(dict.fromkeys([*keys, *chosen, _PLAIN_JUNCTION]))}
+    links = np.array([index[key] for key in chosen], dtype=np.int64)
+    junctions = np.full(len(network.junctions), index[_PLAIN_JUNCTION])
+    return Layer(title, list(index), links, junctions)
+
+
+def _is_shut(link: object) -> bool:
+    return isinstance(link, Pipe) and link.closed
+
+
+def _classify(values: Floats, unit: Unit) -> tuple[list[str], Ints]:
+    """Sort values into classes with round edges. NaN falls in the class after the last."""
+    values = values / unit.size
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return [], np.zeros(len(values), dtype=np.int64)
+    low, high = np.percentile(known, [2, 98])  # a few extremes must not flatten the picture
+    step = round_step(max(high - low, 0.05 * abs(high), 0.01) / 7)
+    first = math.floor(low / step) + 1
+    edges = step * np.arange(first, max(first, math.floor(high / step)) + 1)
+    between = [f"{a:g} to {b:g}" for a, b in pairwise(edges)]
+    labels = [f"under {edges[0]:g}", *between, f"{edges[-1]:g} and over"]
+    classes = np.searchsorted(edges, values, side="right")
+    return labels, np.where(np.isfinite(values), classes, len(labels))
+
+
+def _ramp(labels: list[str], stops: Sequence[str], widths: tuple[float, float]) -> list[Key]:
+    channels = np.array([list(bytes.fromhex(stop[1:])) for stop in stops]).T
+    shares = np.linspace(0, 1, len(labels)) if len(labels) != 1 else np.array([0.5])
+    keys = []
+    for label, share in zip(labels, shares, strict=True):
+        mixed = [round(np.interp(share, np.linspace(0, 1, len(stops)), c)) for c in channels]
+        keys.append(Key(label, f"#{bytes(mixed).hex()}", float(np.interp(share, (0, 1), widths))))
+    return keys

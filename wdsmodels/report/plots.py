@@ -1,0 +1,95 @@
+"""Maps in Matplotlib."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from wdsmodels.analysis.verify import Verdict
+from wdsmodels.errors import InputError
+from wdsmodels.network.network import Network
+from wdsmodels.problem.problem import Problem
+from wdsmodels.report.layers import (
+    BINDING,
+    BROKEN,
+    INK,
+    Layer,
+    design_layer,
+    state_layer,
+    stroke_width,
+)
+from wdsmodels.report.positions import Positions, positions
+
+if TYPE_CHECKING:
+    from wdsmodels.analysis.simulate import State
+
+_POINTS_PER_PIXEL = 0.6
+_LABEL_UP_TO = 40  # nodes
+
+
+def plot_state(state: State, by: str = "pressure", *, ax: Axes | None = None) -> Axes:
+    """Map a steady state by "pressure", "velocity" or "diameter"."""
+    return _draw(state.network, state_layer(state, by), ax)
+
+
+def plot_design(
+    problem: Problem, verdict: Verdict, by: str, *, loading: str | None, ax: Axes | None
+) -> Axes:
+    names = [case.name for case in verdict.cases]
+    if loading is not None and loading not in names:
+        raise InputError(f"there is no loading {loading!r}; choose from {', '.join(names)}")
+    case = 0 if loading is None else names.index(loading)
+    return _draw(verdict.network, design_layer(problem, verdict, by, case), ax)
+
+
+def _draw(network: Network, layer: Layer, ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(figsize=(8, 5.5), layout="constrained")
+    places, width = positions(network), _POINTS_PER_PIXEL * stroke_width(network)
+    for k, key in enumerate(layer.keys):
+        if routes := [places.routes[link] for link in np.flatnonzero(layer.links == k)]:
+            lines = LineCollection(routes, colors=key.colour, linewidths=width * key.width)
+            lines.set(capstyle="round", linestyle=(0, (3, 3)) if key.dashed else "solid")
+            ax.add_collection(lines)
+        if len(dots := places.points[np.flatnonzero(layer.junctions == k)]):
+            ax.scatter(*dots.T, s=(3 * width * key.width) ** 2, c=key.colour, lw=0, zorder=3)
+    ax.scatter(*places.points[len(network.junctions) :].T, s=60, marker="s", c=INK, zorder=4)
+    handles = _key_handles(layer, width) + _mark_limits(ax, network, layer, places)
+    if len(network.nodes) <= _LABEL_UP_TO:
+        for node, point in zip(network.nodes, places.points, strict=True):
+            style: dict[str, Any] = {"fontsize": 8, "color": INK, "parse_math": False}
+            ax.annotate(node.id, tuple(point), (7, 7), textcoords="offset points", **style)
+    beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
+    ax.legend(handles=handles, title=layer.title, alignment="left", fontsize=9, **beside)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.06)
+    ax.set_axis_off()
+    return ax
+
+
+def _key_handles(layer: Layer, width: float) -> list[Line2D]:
+    handles = []
+    for key, of_links in layer.legend:
+        line = {"lw": max(width, 2) * key.width, "ls": "--" if key.dashed else "-"}
+        style: dict[str, Any] = line if of_links else {"marker": "o", "ls": ""}
+        handles.append(Line2D([], [], color=key.colour, label=key.label, **style))
+    return [*handles, Line2D([], [], color=INK, marker="s", ls="", label="source")]
+
+
+def _mark_limits(ax: Axes, network: Network, layer: Layer, places: Positions) -> list[Line2D]:
+    handles = []
+    for label, colour, broken in (
+        ("binding limit", BINDING, False),
+        ("broken limit", BROKEN, True),
+    ):
+        marks = [mark for mark in layer.marks if layer.is_broken(mark) == broken]
+        if marks:
+            x, y = np.array([places.of_limit(network, mark) for mark in marks]).T
+            handles += ax.plot(x, y, "o", ms=12, mfc="none", mec=colour, mew=1.6, label=label)
+    return handles

@@ -1,0 +1,62 @@
+"""A run's progress, on standard error."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from wdsmodels.methods.run import Run
+from wdsmodels.report.words import money
+
+
+@contextmanager
+def show_progress() -> Iterator[Callable[[Run], None]]:
+    """Yield a watcher of a run: one live line on a terminal, and an occasional line in a log."""
+    if not sys.stderr.isatty():
+        yield _Log()
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    watched: list[Run] = []
+
+    def line() -> Text:
+        return Text(_status(watched[0]) if watched else "", no_wrap=True, overflow="ellipsis")
+
+    def watch(run: Run) -> None:
+        watched[:] = [run]
+
+    with Live(
+        console=Console(stderr=True),
+        get_renderable=line,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ):
+        yield watch
+
+
+class _Log:
+    """Prints changes, ever less often as the run grows long."""
+
+    def __init__(self) -> None:
+        self.due = 0.0
+
+    def __call__(self, run: Run) -> None:
+        if run.elapsed >= self.due:
+            self.due = run.elapsed + max(1.0, 0.1 * run.elapsed)
+            with suppress(OSError):  # nobody is listening, which is no reason to stop
+                print(_status(run), file=sys.stderr, flush=True)
+
+
+def _status(run: Run) -> str:
+    currency = run.problem.currency
+    parts = [f"{run.elapsed:6.1f} s"]
+    if math.isfinite(run.cost):
+        parts.append(f"best {money(run.cost, currency)}")
+    else:
+        parts.append("no feasible design yet")
+    if run.lower_bound is not None and math.isfinite(run.lower_bound):
+        parts.append(f"bound {money(run.lower_bound, currency)}")
+    return "  ".join([*parts, run.stage]).rstrip()

@@ -1,0 +1,158 @@
+"""The sentences and tables that the terminal and the report share, in the network's own units."""
+
+import math
+import shlex
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from wdsmodels.analysis.verify import Margin, Verdict
+from wdsmodels.analysis.verify.records import bill_of_quantities, pipe_records
+from wdsmodels.analysis.verify.wording import LIMIT_NAMES, place_of, unit_of
+from wdsmodels.methods.result import Result
+from wdsmodels.network.units import Unit, Units
+from wdsmodels.problem.problem import Problem
+
+_WORK = {"new": "New pipe", "duplicate": "Parallel pipe", "cleaned": "Cleaning"}
+_MOST_SIZES = 40  # beyond this the diameters are continuous, and a line for each says nothing
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table ready to print. Its first ``text_columns`` hold words, and the rest figures."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1
+    footer: list[str] | None = None
+
+
+def money(amount: float, currency: str = "") -> str:
+    figure = f"{amount:,.0f}" if abs(amount) >= 1000 or amount == 0 else f"{amount:,.2f}"
+    return f"{currency}{figure}" if len(currency) <= 1 else f"{currency} {figure}"
+
+
+def figure(value: float, unit: Unit, decimals: int = 2) -> str:
+    """Return an SI value in a unit, without its label; a dash where there is no value."""
+    if not math.isfinite(value):
+        return "-"
+    return f"{round(value / unit.size, decimals) + 0.0:,.{decimals}f}"
+
+
+def round_step(least: float) -> float:
+    """Return the first round number that is at least as large, for the steps of a scale."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(
+        (power * factor for factor in (1, 2, 2.5, 5) if power * factor >= least), 10 * power
+    )
+
+
+def size(diameter: float, units: Units) -> str:
+    return f"{diameter / units.diameter.size:.5g}" if diameter > 0 else "-"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def title_of(problem: Problem) -> str:
+    origin = problem.network.origin
+    path = problem.path or (origin.path if origin else None)
+    return problem.title or (path.stem if path else "Network design")
+
+
+def verdict_sentence(result: Result) -> str:
+    """Say what the status means, claiming no more than is proven."""
+    if not result.feasible:
+        nearest = " The nearest design is shown; do not build it." if result._verdict else ""
+        if result.status == "infeasible":
+            return f"It is proven that no design meets every limit.{nearest}"
+        return f"No design found meets every limit, though one may exist.{nearest}"
+    loadings = len(result.problem.cases)
+    met = "The design meets every limit" + (f" in all {loadings} loadings" if loadings > 1 else "")
+    if result.gap is None:
+        return f"{met}. No lower bound is known, so a cheaper design may exist."
+    if result.status == "optimal":
+        return f"{met}, and it is proven that no design is cheaper by more than 0.01%."
+    return f"{met}, and it is proven that no design is cheaper by more than {percent(result.gap)}."
+
+
+def percent(gap: float) -> str:
+    """Round a gap up, so that the figure shown is still proven."""
+    return f"{math.ceil(round(gap * 1e4, 6)) / 100:.2f}%"
+
+
+def bill_listing(problem: Problem, verdict: Verdict) -> Listing:
+    units, currency = verdict.network.units, problem.currency
+    items = bill_of_quantities(problem, verdict.design)
+    if len(items) > _MOST_SIZES + len(problem.catalogue.diameters):
+        items = bill_of_quantities(problem, verdict.design, by_size=False)
+    rows = [
+        [
+            _WORK[item["action"]],
+            size(item["diameter"], units),
+            f"{item['count']:,}",
+            figure(item["length"], units.length, 1),
+            f"{item['cost'] / item['length'] * units.length.size:,.2f}" if item["length"] else "-",
+            money(item["cost"], currency),
+        ]
+        for item in items
+    ]
+    for lift in problem.lifts:
+        if head := verdict.design.lifts.get(lift.id):
+            work = f"Lift of {figure(head, units.length)} {units.length.label} at {lift.id}"
+            rate = f"{lift.cost * units.length.size:,.2f}"
+            rows.append([work, "", "", "", rate, money(head * lift.cost, currency)])
+    pieces, length = (sum(item[key] for item in items) for key in ("count", "length"))
+    per = units.length.label
+    headings = ["Work", f"Diameter ({units.diameter.label})", "Pipes", f"Length ({per})"]
+    total = ["Total", "", f"{pieces:,}", figure(length, units.length, 1), ""]
+    return Listing(
+        [*headings, f"Rate (per {per})", "Cost"],
+        rows,
+        footer=[*total, money(verdict.cost, currency)],
+    )
+
+
+def margin_listing(margins: Iterable[Margin], units: Units) -> Listing:
+    rows = []
+    for margin in margins:
+        unit = unit_of(margin, units)
+        figures = ((margin.required, 2), (margin.value, 2), (margin.margin, 3))
+        rows.append(
+            [margin.loading, LIMIT_NAMES[margin.limit], place_of(margin)]
+            + [f"{figure(value, unit, decimals)} {unit.label}" for value, decimals in figures]
+        )
+    return Listing(["Loading", "Limit", "Where", "Required", "Reached", "Margin"], rows, 3)
+
+
+def pipe_listing(problem: Problem, verdict: Verdict) -> Listing:
+    units = verdict.network.units
+    rows = [
+        [
+            *(pipe[key] for key in ("pipe", "start", "end", "action")),
+            size(pipe["diameter"], units),
+            figure(pipe["length"], units.length, 1),
+            figure(pipe["velocity"], units.velocity),
+            money(pipe["cost"], problem.currency),
+        ]
+        for pipe in pipe_records(problem, verdict)
+    ]
+    measures = [f"Diameter ({units.diameter.label})", f"Length ({units.length.label})"]
+    speed = f"Peak velocity ({units.velocity.label})"
+    return Listing(["Pipe", "From", "To", "Work", *measures, speed, "Cost"], rows, 4)
+
+
+def rerun_command(result: Result) -> str:
+    """Return the command as it was typed, or else the Python call."""
+    settings = result.settings
+    if settings.get("command"):
+        return settings["command"]
+    keywords = {"method": result.method}
+    keywords |= {key: settings[key] for key in ("time_limit", "seed", "bound") if settings.get(key)}
+    keywords |= settings.get("options", {})
+    listed = ", ".join(f"{key}={value!r}" for key, value in keywords.items())
+    return f"wdsmodels.design(problem, {listed})"
+
+
+def command_line(arguments: Iterable[str]) -> str:
+    return shlex.join(["wdsmodels", *arguments])
