@@ -18,6 +18,7 @@ from wdsmodels.network.elements import (
     Valve,
 )
 from wdsmodels.network.units import FOOT, Units, file_units
+from wdsmodels.network.validation import check_network, check_options
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ class Options:
     pattern_step: float = 3600.0
     pattern_start: float = 0.0
     start_clock: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_options(self)
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,7 @@ class Network:
     def __post_init__(self) -> None:
         for name in ("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves", "controls"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
+        check_network(self)
 
     @cached_property
     def sources(self) -> tuple[Reservoir | Tank, ...]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wdsmodels.network.elements import Control, Junction, Link, Pump, Tank, Valve
+from wdsmodels.network.elements import Control, Junction, Link, Pump, Reservoir, Tank, Valve
 from wdsmodels.network.network import Network
 from wdsmodels.network.units import DAY, FLOW_UNITS
 from wdssolvers import headloss
@@ -139,6 +139,8 @@ def _acting_controls(network: Network, time: float) -> list[Control]:
             excess = tank.level - control.threshold
             if excess >= 0 if control.trigger == "above" else excess <= 0:
                 fired.append((time, control))
+        elif isinstance(tank, Reservoir):  # EPANET compares volumes, and these are always equal
+            fired.append((time, control))
         elif control.trigger == "time":
             fired.append((control.threshold, control))
         elif control.trigger == "clock":

@@ -1,6 +1,14 @@
 """Units. Everything inside the package is SI; these factors apply where people read and write."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from wdsmodels.errors import InputError
+from wdsmodels.network.spelling import local_number, shown, split_unit
+
+if TYPE_CHECKING:
+    from wdsmodels.network.network import Network
 
 FOOT = 0.3048
 INCH = 0.0254
@@ -65,12 +73,74 @@ def file_units(flow: str, pressure: str | None, specific_gravity: float, darcy: 
     flow_unit = FLOW_UNITS[flow]
     length, diameter, usual = ("ft", "in", "psi") if flow_unit.us_customary else ("m", "mm", "m")
     pressure = pressure or usual
-    weight = 1.0 if pressure in LENGTH else specific_gravity
     return Units(
         flow=Unit(flow_unit.label, flow_unit.size),
         length=Unit(length, LENGTH[length]),
         diameter=Unit(diameter, LENGTH[diameter]),
-        pressure=Unit(pressure, PRESSURE[pressure] / weight),
+        pressure=Unit(pressure, unit_sizes("pressure", specific_gravity)[pressure]),
         velocity=Unit(f"{length}/s", LENGTH[length]),
         roughness=Unit(f"m{length}", LENGTH[length] / 1000) if darcy else Unit("", 1.0),
     )
+
+
+_ALIASES = {
+    "m": "meter meters metre metres mh2o mwc mca 米",
+    "mm": "millimeter millimeters millimetre millimetres 毫米",
+    "cm": "centimeter centimeters centimetre centimetres",
+    "km": "kilometer kilometers kilometre kilometres",
+    "ft": "foot feet lf '",
+    "in": 'inch inches " ″ ”',
+    "bar": "bars",
+    "L/s": "lps l/sec",
+    "L/min": "lpm",
+    "ML/d": "mld ml/day",
+    "m3/h": "cmh m3/hr",
+    "m3/d": "cmd m3/day",
+    "m3/s": "cms",
+    "cfs": "ft3/s",
+    "gpm": "gal/min",
+    "ft/s": "fps",
+}
+_LABELS = {alias: label for label, aliases in _ALIASES.items() for alias in aliases.split()}
+
+
+def unit_sizes(quantity: str, specific_gravity: float = 1.0) -> Mapping[str, float]:
+    """Return the size in SI of each unit that a quantity may be given in."""
+    if quantity == "pressure":
+        return {
+            label: size / (1.0 if label in LENGTH else specific_gravity)
+            for label, size in PRESSURE.items()
+        }
+    if quantity == "velocity":
+        return {"m/s": 1.0, "ft/s": FOOT}
+    if quantity == "roughness":
+        return {"mm": 1e-3, "mft": FOOT / 1000, "m": 1.0, "ft": FOOT, "in": INCH}
+    return FLOW if quantity == "flow" else LENGTH
+
+
+def find_unit(name: str, sizes: Mapping[str, float]) -> float | None:
+    """Return the size of the unit called ``name``, in any usual spelling, if it is among these."""
+    plain = "".join(name.lower().split()).replace("³", "3").replace("^", "").rstrip(".")
+    label = _LABELS.get(plain, plain).lower()
+    return next((size for known, size in sizes.items() if known.lower() == label), None)
+
+
+def unit_size(name: str, sizes: Mapping[str, float]) -> float:
+    """Return the size of the unit called ``name``, which must be among these."""
+    size = find_unit(name, sizes)
+    if size is None:
+        raise InputError(f"unknown unit {shown(name)}; use one of {', '.join(sizes)}")
+    return size
+
+
+def parse_pressure(text: str | float, network: "Network") -> float:
+    """Return metres of head for "30m", "40 psi", "3bar", or a number in the network's own unit."""
+    sizes = unit_sizes("pressure", network.options.specific_gravity)
+    return parse_quantity(str(text), sizes, network.units.pressure.size)
+
+
+def parse_quantity(text: str, sizes: Mapping[str, float], usual: float) -> float:
+    """Return in SI a number followed by one of these units, or else in units of ``usual``."""
+    digits, unit = split_unit(text)
+    mark = None if "," in digits else "."
+    return local_number(digits, mark) * (unit_size(unit, sizes) if unit else usual)

@@ -115,6 +115,6 @@ def _options(catalogue: Catalogue, group: PipeGroup, own_roughness: float) -> tu
         Option(float(diameters[k]), float(roughness[k]), float(cost), k)
         for k, cost in zip(sizes, costs, strict=True)
     ]
-    if group.optional or group.duplicate:
+    if group.optional or group.duplicate or catalogue.optional:
         options.append(Option(0.0, own_roughness, 0.0))
     return tuple(sorted(options, key=lambda option: option.diameter))

@@ -4,14 +4,29 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from wdsmodels.problem.validation import check_catalogue
+
 
 @dataclass(frozen=True)
 class Catalogue:
-    """The sizes on sale. Without ``roughness`` each pipe keeps its own."""
+    """The sizes on sale. Without ``roughness`` each pipe keeps its own.
+
+    A diameter of 0 is not kept as a size: it sets ``optional``, so any sized pipe may stay unbuilt.
+    """
 
     diameters: Sequence[float]
     costs: Sequence[float]
     roughness: Sequence[float] | None = None
+    optional: bool = False
+
+    def __post_init__(self) -> None:
+        check_catalogue(self)
+        sizes = [k for k, diameter in enumerate(self.diameters) if diameter]
+        object.__setattr__(self, "optional", self.optional or len(sizes) < len(self.diameters))
+        for name in ("diameters", "costs", "roughness"):
+            if getattr(self, name) is not None:
+                values = list(getattr(self, name))
+                object.__setattr__(self, name, tuple(float(values[k]) for k in sizes))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +74,7 @@ class Cleaning:
 
 @dataclass(frozen=True)
 class Lift:
-    """Head that may be bought at ``cost`` per metre: by raising a reservoir, or pumping in a pipe."""
+    """Head that may be bought at ``cost`` per metre: by raising a reservoir or pumping in a pipe."""
 
     id: str
     cost: float

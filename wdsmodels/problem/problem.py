@@ -9,6 +9,7 @@ from wdsmodels.network.network import Network
 from wdsmodels.problem.cases import Case, load_cases
 from wdsmodels.problem.decisions import Decision, candidate_network, list_decisions
 from wdsmodels.problem.parts import Catalogue, Cleaning, Lift, Limits, Loading, PipeGroup
+from wdsmodels.problem.validation import check_problem
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,6 +30,10 @@ class Problem:
     title: str = ""
     currency: str = ""
     path: Path | None = field(default=None, compare=False)
+    tables: Sequence[Path] = field(default=(), compare=False)  # other files it was read from
+
+    def __post_init__(self) -> None:
+        check_problem(self)
 
     @cached_property
     def candidates(self) -> Network:

@@ -1,0 +1,120 @@
+"""An EPANET file as sections of rows of words, before any of them has a meaning."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TypeVar
+
+from wdsmodels.errors import InputError
+from wdsmodels.files import split_lines
+from wdsmodels.network.spelling import decimal_mark, local_number, readings
+
+# In an order that EPANET accepts: an element is defined before anything refers to it.
+MODELLED = (
+    *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS"),
+    *("LEAKAGE", "STATUS", "PATTERNS", "CURVES", "CONTROLS", "TIMES", "OPTIONS", "COORDINATES"),
+    *("VERTICES", "TITLE"),
+)
+# Where a comment starts with this, the rest is an option that EPANET has no word for.
+OWN_OPTION = ";wdsmodels "
+WORD = re.compile(r'"([^"]*)"?|(\S+)')
+
+_HEADER = re.compile(r"\s*\[\s*([^\];]*?)\s*(?:\]|;|$)")
+
+Row = tuple[int, list[str]]
+T = TypeVar("T")
+
+
+def words_of(line: str) -> list[str]:
+    """Return the words before any comment; double quotes hold a word with spaces together."""
+    data = line.partition(";")[0]
+    if '"' in data:
+        return [quoted or plain for quoted, plain in WORD.findall(data)]
+    return data.split()
+
+
+class Sections:
+    """The lines of a file, and for each section the line numbers (from 1) that it spans."""
+
+    def __init__(self, text: str, path: Path | None = None) -> None:
+        self.path = path
+        self.lines = split_lines(text.rstrip("\0\x1a"))
+        self.spans: dict[str, list[range]] = defaultdict(list)
+        headers = [
+            (line, " ".join(match[1].upper().split()))
+            for line, content in enumerate(self.lines, 1)
+            if "[" in content and (match := _HEADER.match(content[:200]))
+        ]
+        stops = [line for line, _ in headers[1:]] + [len(self.lines) + 1]
+        for (line, name), stop in zip(headers, stops, strict=False):
+            if name == "END":
+                break
+            if name not in self.spans:
+                self._refuse_misspelling(name, line)
+            self.spans[name].append(range(line + 1, stop))
+
+    def texts(self, section: str) -> Iterator[tuple[int, str]]:
+        """Yield the number and text of every line of a section."""
+        for span in self.spans.get(section, ()):
+            yield from enumerate(self.lines[span.start - 1 : span.stop - 1], span.start)
+
+    def rows(self, section: str) -> Iterator[Row]:
+        """Yield the number and words of each line of a section that holds data."""
+        for line, text in self.texts(section):
+            if words := words_of(text):
+                yield line, words
+
+    def parse(self, section: str, parser: Callable[[list[str]], T]) -> Iterator[tuple[int, T]]:
+        """Yield what ``parser`` makes of each row, and give its errors their place."""
+        for line, words in self.rows(section):
+            try:
+                yield line, parser(words)
+            except InputError as error:
+                raise InputError(f"[{section}] {error.cause}", self.path, line) from None
+            except IndexError:
+                cause = f"[{section}] too few values after {words[0][:40]!r}"
+                raise InputError(cause, self.path, line) from None
+
+    def apply(self, section: str, action: Callable[[list[str]], object]) -> None:
+        """Call ``action`` on each row."""
+        for _ in self.parse(section, action):
+            pass
+
+    def _refuse_misspelling(self, name: str, line: int) -> None:
+        """Unknown sections are carried along, but a misspelt one would lose data unnoticed."""
+        if name not in MODELLED and (near := get_close_matches(name, MODELLED, 1, cutoff=0.85)):
+            cause = f"unknown section [{name}]; did you mean [{near[0]}]?"
+            raise InputError(cause, self.path, line)
+
+
+def with_decimal_points(text: str, path: Path) -> str:
+    """Return the text with any decimal commas and thousands separators made plain numbers."""
+    if "," not in text or not re.search(r"^[^;\n]*\d,\d", text, re.MULTILINE):
+        return text
+    sections = Sections(text, path)
+    tables = [name for name in sections.spans if name not in ("TITLE", "LABELS", "TAGS")]
+    rows = [row for name in tables for row in sections.rows(name)]
+    ids = {words[0] for _, words in rows}
+    values = {word for _, words in rows for word in words[1:] if word not in ids or "," not in word}
+    with_commas = {word for word in values if "," in word and readings(word)}
+    if not with_commas:
+        return text
+    mark = decimal_mark(values)
+
+    def plain(match: re.Match[str]) -> str:
+        return f"{local_number(match[0], mark):.15g}" if match[0] in with_commas else match[0]
+
+    for line, _ in rows:
+        data, semicolon, comment = sections.lines[line - 1].partition(";")
+        try:
+            sections.lines[line - 1] = WORD.sub(plain, data) + semicolon + comment
+        except InputError as error:
+            raise InputError(error.cause, path, line) from None
+    return line_ending(text).join(sections.lines)
+
+
+def line_ending(text: str) -> str:
+    """Return the text's line ending, of the two that EPANET reads."""
+    return "\r\n" if 2 * text.count("\r\n") > text.count("\n") else "\n"

@@ -1,0 +1,266 @@
+"""What every problem must satisfy, whether it was read from a file or built in Python."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sized
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+from wdsmodels.errors import InputError
+from wdsmodels.network.network import Network
+from wdsmodels.network.spelling import did_you_mean, shown
+from wdsmodels.network.validation import SMALLEST, check_number, check_supply
+
+if TYPE_CHECKING:
+    from wdsmodels.problem.parts import Catalogue, Limits, Loading, PipeGroup
+    from wdsmodels.problem.problem import Problem
+
+HEAD_LIMITS = ("min_pressure", "max_pressure", "min_head")
+MOST_SIZES = 1000
+PLACEHOLDER = 1e-4  # m; no real pipe is this narrow
+
+Key = tuple[str | int, ...]
+
+
+class PartError(InputError):
+    """An error in the part of a problem that ``key`` leads to, so a reader can find its line."""
+
+    key: Key = ()
+
+
+@contextmanager
+def part(*key: str | int) -> Iterator[None]:
+    """Say of any error inside that has no place yet which part of the problem it is about."""
+    try:
+        yield
+    except InputError as error:
+        if error.path is not None:
+            raise
+        placed = PartError(error.cause)
+        placed.key = key + (error.key if isinstance(error, PartError) else ())
+        raise placed from None
+
+
+def check_catalogue(catalogue: Catalogue) -> None:
+    with part("diameters"):
+        diameters = _numbers("diameters", catalogue.diameters)
+        if not 0 < sum(diameter > 0 for diameter in diameters) <= MOST_SIZES:
+            raise InputError(f"the catalogue needs from 1 to {MOST_SIZES} sizes")
+        _check_distinct(diameters)
+        if any(0 < diameter < PLACEHOLDER or diameter > 20 for diameter in diameters):
+            raise InputError("diameters must lie between 0.1 mm and 20 m; check their unit")
+    with part("costs"):
+        costs = _numbers("costs", catalogue.costs, len(diameters))
+        if any(cost and not diameter for diameter, cost in zip(diameters, costs, strict=True)):
+            raise InputError("a size of 0 means that a pipe stays unbuilt, so it must cost 0")
+    if catalogue.roughness is not None:
+        with part("roughness"):
+            _numbers("roughness", catalogue.roughness, len(diameters))
+
+
+def check_problem(problem: Problem) -> None:
+    """Refuse unknown ids, bad numbers, contradictions, and a problem that asks for nothing."""
+    _check_types(problem)
+    network = problem.network
+    if problem.catalogue.roughness is not None:
+        with part("catalogue", "roughness"):
+            _check_roughness(min(problem.catalogue.roughness), network)
+            _check_roughness(max(problem.catalogue.roughness), network)
+    sized = _check_decisions(problem)
+    _check_lifts(problem)
+    with part("limits"):
+        _check_limits(problem.limits, network)
+    names = set()
+    for index, loading in enumerate(problem.loadings):
+        with part("loadings", index):
+            _check_loading(loading, network)
+            if loading.name in names:
+                raise InputError(f"two loadings are named {shown(loading.name)}")
+            names.add(loading.name)
+    if not any(map(_limits_something, (problem.limits, *(x.limits for x in problem.loadings)))):
+        with part("limits"):
+            raise InputError("the problem has no limits; give at least a min_pressure or min_head")
+    _check_fixed_pipes(network, sized, problem)
+
+
+def _check_types(problem: Problem) -> None:
+    from wdsmodels.problem import parts  # which imports this module
+
+    single = {"network": Network, "catalogue": parts.Catalogue, "limits": parts.Limits}
+    for name, kind in single.items():
+        if not isinstance(value := getattr(problem, name), kind):
+            raise InputError(f"{name} must be a {kind.__name__}, not {shown(value)}")
+    lists = {"pipes": parts.PipeGroup, "cleaning": parts.Cleaning}
+    for name, kind in (lists | {"loadings": parts.Loading, "lifts": parts.Lift}).items():
+        values = getattr(problem, name)
+        if not isinstance(values, Collection) or not all(isinstance(x, kind) for x in values):
+            raise InputError(f"{name} must be a list of {kind.__name__}, not {shown(values)}")
+
+
+def _numbers(name: str, values: Any, count: int | None = None) -> list[float]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Collection):
+        raise InputError(f"{name} must be a list of numbers, not {shown(values)}")
+    if count is not None and len(values) != count:
+        hint = "; a comma inside a number splits it in two" if len(values) > count else ""
+        raise InputError(f"{name} has {len(values)} values for {count} sizes{hint}")
+    for value in values:
+        check_number(f"each of {name}", value, 0.0)
+    return list(values)
+
+
+def _check_distinct(diameters: list[float]) -> None:
+    for first, second in pairwise(sorted(diameters)):
+        if math.isclose(first, second):
+            raise InputError(f"the diameter of {first * 1000:g} mm is listed twice")
+
+
+def _check_ids(names: Any, known: Collection[str], what: str) -> None:
+    if isinstance(names, str) or not isinstance(names, Collection):
+        raise InputError(f"expected a list of {what} ids, not {shown(names)}")
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"a {what} id must be text, not {shown(name)}")
+        if name not in known:
+            with part(name):
+                raise InputError(f"unknown {what} {shown(name)}{did_you_mean(name, known)}")
+
+
+def _check_roughness(roughness: float, network: Network) -> None:
+    """Catch a roughness meant for another head-loss formula than the network's."""
+    formula = network.options.headloss
+    check_number("roughness", roughness, 0.0 if formula == "D-W" else SMALLEST)
+    if {"H-W": roughness < 10, "D-W": roughness >= 0.05, "C-M": roughness >= 1}[formula]:
+        value = roughness / network.units.roughness.size
+        raise InputError(f"a roughness of {value:g} does not suit the network's {formula} formula")
+
+
+def _check_group(group: PipeGroup, catalogue: Catalogue) -> None:
+    sizes = list(catalogue.diameters)
+    if group.diameters is not None:
+        with part("diameters"):
+            sizes = _numbers("diameters", group.diameters)
+            _check_distinct(sizes)
+            if not sizes:
+                raise InputError("a group's diameters must not be empty")
+            for size in sizes:
+                if not any(math.isclose(size, other) for other in catalogue.diameters):
+                    raise InputError(f"the diameter of {size * 1000:g} mm is not in the catalogue")
+    if group.costs is not None:
+        with part("costs"):
+            _numbers("costs", group.costs, len(sizes))
+
+
+def _check_decisions(problem: Problem) -> set[str]:
+    """Check the groups and the cleaning, and return the ids of the pipes to size."""
+    pipes = {pipe.id for pipe in problem.network.pipes}
+    sized: set[str] = set()
+    duplicated: set[str] = set()
+    for index, group in enumerate(problem.pipes):
+        with part("pipes", index):
+            _check_group(group, problem.catalogue)
+            _claim(group.ids, pipes, duplicated if group.duplicate else sized)
+    claimed = set(sized)
+    for index, offer in enumerate(problem.cleaning):
+        with part("cleaning", index):
+            _claim(offer.ids, pipes, claimed)
+        with part("cleaning", index, "roughness"):
+            _check_roughness(offer.roughness, problem.network)
+        with part("cleaning", index, "cost"):
+            check_number("cost", offer.cost, 0.0)
+    if not pipes:
+        with part("network"):
+            raise InputError("the network has no pipes to design")
+    return sized if problem.pipes else pipes - claimed
+
+
+def _claim(names: Any, pipes: set[str], claimed: set[str]) -> None:
+    with part("ids"):
+        _check_ids(names, pipes, "pipe")
+        if not len(names):
+            raise InputError("ids must not be empty")
+        for name in names:
+            if name in claimed:
+                with part(name):
+                    raise InputError(f"pipe {shown(name)} is listed twice to be sized or cleaned")
+            claimed.add(name)
+
+
+def _check_lifts(problem: Problem) -> None:
+    network, seen = problem.network, set()
+    places = {element.id for element in (*network.reservoirs, *network.pipes)}
+    for index, lift in enumerate(problem.lifts):
+        with part("lifts", index):
+            _check_ids([lift.id], places, "reservoir or pipe")
+            check_number("cost", lift.cost, 0.0)
+            if lift.maximum != math.inf:
+                check_number("maximum", lift.maximum, 0.0)
+            if lift.id in seen:
+                raise InputError(f"two lifts are at {shown(lift.id)}")
+            seen.add(lift.id)
+
+
+def _check_table(name: str, table: Any, network: Network) -> None:
+    with part(name):
+        if not isinstance(table, Mapping):
+            raise InputError(f"{name} must map junction ids to numbers, not {shown(table)}")
+        _check_ids(table, {junction.id for junction in network.junctions}, "junction")
+        for junction, value in table.items():
+            check_number(f"{name} {shown(junction)}", value)
+
+
+def _check_limits(limits: Limits, network: Network) -> None:
+    for name in HEAD_LIMITS:
+        if (value := getattr(limits, name)) is not None:
+            with part(name):
+                check_number(name, value)
+        if (table := getattr(limits, f"{name}_at")) is not None:
+            _check_table(f"{name}_at", table, network)
+    if limits.max_velocity is not None:
+        with part("max_velocity"):
+            check_number("max_velocity", limits.max_velocity, SMALLEST)
+    if limits.exempt is not None:
+        with part("exempt"):
+            _check_ids(limits.exempt, {junction.id for junction in network.junctions}, "junction")
+    low, high = limits.min_pressure, limits.max_pressure
+    if low is not None and high is not None and low > high:
+        with part("max_pressure"):
+            raise InputError("max_pressure is below min_pressure")
+
+
+def _check_loading(loading: Loading, network: Network) -> None:
+    if not isinstance(loading.name, str) or not loading.name:
+        raise InputError(f"a loading's name must be text, not {shown(loading.name)}")
+    _check_limits(loading.limits, network)
+    _check_table("demand_at", loading.demand_at, network)
+    for name in ("demand_factor", "time"):
+        with part(name):
+            check_number(name, getattr(loading, name), 0.0)
+    with part("closed"):
+        _check_ids(loading.closed, network.link_index, "link")
+
+
+def _limits_something(limits: Limits) -> bool:
+    general = [getattr(limits, name) for name in (*HEAD_LIMITS, "max_velocity")]
+    tables: list[Sized | None] = [getattr(limits, f"{name}_at") for name in HEAD_LIMITS]
+    return any(value is not None for value in general) or any(tables)
+
+
+def _check_fixed_pipes(network: Network, sized: set[str], problem: Problem) -> None:
+    """The pipes that stay as they are must be real, and must not shut a demand off for good."""
+    switched = {control.link for control in network.controls}
+    doubled = {name for group in problem.pipes if group.duplicate for name in group.ids}
+    shut = set()
+    for pipe in network.pipes:
+        if pipe.id in sized:
+            continue
+        if pipe.closed and pipe.id not in switched:
+            shut.add(pipe.id)
+        elif pipe.diameter < PLACEHOLDER:
+            raise InputError(
+                f"pipe {shown(pipe.id)} has a placeholder diameter but is not among the pipes to "
+                "size; size it, close it or give it its real diameter",
+                *network.place(pipe),
+            )
+    check_supply(network, without=shut - doubled)
