@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wdssolvers.arrays import Floats
-from wdssolvers.compiled import kernel
+from wdssolvers.compiled import inlined, kernel
 
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = 0, 1, 2
 LAMINAR_LIMIT, TURBULENT_LIMIT = 2000.0, 4000.0
@@ -27,6 +27,7 @@ LAMINAR_LIMIT, TURBULENT_LIMIT = 2000.0, 4000.0
 RESISTANCE, MINOR, REYNOLDS_PER_FLOW, RELATIVE_ROUGHNESS = range(4)
 
 _FOOT = 0.3048
+_HALF_LN_10 = math.log(10.0) / 2
 
 
 class Law(NamedTuple):
@@ -85,30 +86,42 @@ def pipe_coefficients(
     return np.stack([resistance, minor, reynolds_per_flow, roughness / diameter], axis=-1)
 
 
+@inlined
+def turbulent_friction(viscous: float, argument: float, logarithm: float) -> tuple[float, float]:
+    """Finish Swamee-Jain from its viscous term, its logarithm's argument, and that logarithm."""
+    inverse = 1 / (argument * logarithm)
+    factor = (_HALF_LN_10 * argument * inverse) ** 2
+    return factor, 1.8 * factor * viscous * inverse
+
+
+@inlined
+def transitional_friction(reynolds: float, high: float, high_slope: float) -> tuple[float, float]:
+    """Return the cubic from 64 / Re to the given f and Re df/dRe at the turbulent limit."""
+    low = 64 / LAMINAR_LIMIT
+    square = 3 * high - low - high_slope / 2
+    cube = low - 2 * high + high_slope / 2
+    t = reynolds * (1 / LAMINAR_LIMIT) - 1
+    factor = low + t * (-low + t * (square + t * cube))
+    return factor, (1 + t) * (-low + t * (2 * square + 3 * t * cube))
+
+
 @kernel
 def swamee_jain(reynolds: float, relative_roughness: float) -> tuple[float, float]:
     """Return the turbulent friction factor f and Re df/dRe."""
     viscous = 5.74 / reynolds**0.9
     argument = relative_roughness / 3.7 + viscous
-    logarithm = math.log(argument)
-    factor = (0.5 * math.log(10.0) / logarithm) ** 2
-    return factor, 1.8 * factor * viscous / (argument * logarithm)
+    return turbulent_friction(viscous, argument, math.log(argument))
 
 
 @kernel
 def friction_factor(reynolds: float, relative_roughness: float) -> tuple[float, float]:
     """Return f and Re df/dRe: 64 / Re, then the cubic that joins it smoothly to Swamee-Jain."""
-    if reynolds >= TURBULENT_LIMIT:
-        return swamee_jain(reynolds, relative_roughness)
     if reynolds <= LAMINAR_LIMIT:
         return 64 / reynolds, -64 / reynolds
-    low = 64 / LAMINAR_LIMIT
-    high, high_slope = swamee_jain(TURBULENT_LIMIT, relative_roughness)
-    square = 3 * high - low - high_slope / 2
-    cube = low - 2 * high + high_slope / 2
-    t = reynolds / LAMINAR_LIMIT - 1
-    factor = low + t * (-low + t * (square + t * cube))
-    return factor, (1 + t) * (-low + t * (2 * square + 3 * t * cube))
+    factor, change = swamee_jain(max(reynolds, TURBULENT_LIMIT), relative_roughness)
+    if reynolds >= TURBULENT_LIMIT:
+        return factor, change
+    return transitional_friction(reynolds, factor, change)
 
 
 @kernel

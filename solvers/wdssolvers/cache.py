@@ -1,0 +1,112 @@
+"""The disk cache of compiled kernels.
+
+Numba chooses the folder: ``NUMBA_CACHE_DIR``, else beside the source, else the user's own cache
+folder. Its cache is changed here in two ways:
+
+- A kernel holds copies of those it calls, so it is stale once its module changes or any module
+  of this package that it imports, directly or not. Numba looks at the kernel's own file only.
+- Each kernel, signature and processor has one file, replaced atomically. Numba's shared index
+  can hand one process's machine code to another when both write at once.
+"""
+
+import contextlib
+import functools
+import hashlib
+import importlib.util
+import os
+import pickle
+import re
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_IMPORT = re.compile(
+    rf"^\s*(?:from {__package__}\.(\w+)|from {__package__} import (\([^)]*|.*))", re.MULTILINE
+)
+_listeners: list[Callable[[], object]] = []
+
+
+def on_first_compile(listener: Callable[[], object]) -> None:
+    """Call ``listener`` once, just before this process first has to compile a kernel."""
+    _listeners.append(listener)
+
+
+def attach_cache(dispatcher: Any) -> Any:
+    """Give a Numba function its cache. With no writable folder, every process compiles anew."""
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        try:
+            dispatcher._cache = _KernelCache(dispatcher.py_func)
+        except RuntimeError:
+            dispatcher._cache.load_overload = lambda *_: _announce()
+    return dispatcher
+
+
+def _announce() -> None:
+    while _listeners:
+        _listeners.pop(0)()
+
+
+@functools.cache
+def _source(module: str) -> str:
+    try:
+        spec = importlib.util.find_spec(module)
+        return spec.loader.get_source(module) or ""  # type: ignore[union-attr]
+    except (AttributeError, ImportError, ValueError):
+        return ""
+
+
+@functools.cache
+def _stamp(module: str) -> bytes:
+    """Return a digest of the module's source and of all that it imports from this package."""
+    found, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            imported = " ".join(map("".join, _IMPORT.findall(_source(name))))
+            waiting += [f"{__package__}.{word}" for word in re.findall(r"\w+", imported)]
+    found.discard(__name__)
+    sources = "".join(_source(name) for name in sorted(found))
+    return hashlib.sha256((numba.__version__ + sources).encode()).digest()
+
+
+class _KernelCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._stem = re.sub(r"[<>]", "", f"{function.__module__}.{function.__qualname__}")
+        own = repr(self._impl.locator.get_source_stamp()).encode()
+        self._stamp = _stamp(function.__module__) + own
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        key = repr((self._index_key(signature, codegen)[1], str(signature), sys.version))
+        key += repr([cell.cell_contents for cell in self._py_func.__closure__ or ()])
+        digest = hashlib.sha256(key.encode()).hexdigest()[:16]
+        return Path(self.cache_path, f"{self._stem}-{digest}.nbc")
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        with contextlib.suppress(OSError):
+            content = self._file(sig, target_context.codegen()).read_bytes()
+            checksum, payload = content[:32], content[32:]
+            if checksum == hashlib.sha256(self._stamp + payload).digest():
+                return self._impl.rebuild(target_context, pickle.loads(payload))
+        return _announce()
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if not self._impl.check_cachable(data):
+            return
+        payload = dumps(self._impl.reduce(data))
+        target = self._file(sig, data.codegen)
+        draft = target.with_suffix(f".{uuid.uuid4().hex[:8]}.tmp")
+        try:
+            self._impl.locator.ensure_cache_path()
+            draft.write_bytes(hashlib.sha256(self._stamp + payload).digest() + payload)
+            os.replace(draft, target)
+        except OSError:  # a full disk costs the next run a compile, not this run its answer
+            with contextlib.suppress(OSError):
+                draft.unlink()

@@ -1,0 +1,184 @@
+"""One step of the global gradient method (Todini and Pilati 1988), shared by the node solvers.
+
+With incidence matrix A, link conductances G, outlet conductances E, and residuals e and o:
+
+    (Aᵀ G A + E) Δh = -Aᵀ(q + G e) - d - (c + E o)
+    Δq = G (e + A Δh)            Δc = E (o + Δh)
+
+Solving for the change of head, rather than the head, lets each step correct the last one's rounding.
+An active pressure valve fixes one head, and the valve's change of flow takes that unknown's place.
+"""
+
+import math
+
+import numpy as np
+
+from wdssolvers import cholesky
+from wdssolvers.arrays import Floats
+from wdssolvers.compiled import inner
+from wdssolvers.devices import (
+    ACTIVE,
+    CLOSED,
+    FCV,
+    FLOW_MARGIN,
+    PIPE,
+    PRV,
+    PSV,
+    Device,
+    device_loss,
+    next_status,
+)
+from wdssolvers.headloss import MINOR
+from wdssolvers.system import Iterate, Links, Scratch, System
+
+_FAR = 1e30  # stands for the head of a part with no source, which falls or rises without limit
+
+
+@inner
+def held_node(links: Links, device: Device) -> int:
+    """Return the node whose head an active pressure valve fixes."""
+    return np.int64((links.ends if device["kind"] == PRV else links.starts)[device["link"]])
+
+
+@inner
+def take_step(system: System, iterate: Iterate, scratch: Scratch) -> None:
+    """Solve the linearised equations and move the heads and flows of the core to their solution."""
+    links, steps, outlets = system.links, scratch.steps, system.outlets
+    symmetric = _assemble(system, iterate, scratch)
+    upper = scratch.lower if symmetric else scratch.upper
+    pattern, size = system.pattern, len(system.pattern.first) - 1
+    if cholesky.eliminate(pattern, scratch.lower, upper, symmetric, scratch.pivots, steps):
+        cholesky.mark_ungrounded(
+            pattern, upper, scratch.pivots, steps, FLOW_MARGIN, scratch.floating
+        )
+    else:
+        fill(scratch.floating[:size], 0.0)
+    cholesky.substitute(pattern, upper, scratch.pivots, steps)
+    fill(steps[size:], 0.0)
+
+    for index in range(len(system.devices)):
+        device = system.devices[index]
+        if device["kind"] >= PRV and iterate.status[device["link"]] == ACTIVE:
+            node = held_node(links, device)
+            iterate.flows[device["link"]] += steps[node] if device["kind"] == PSV else -steps[node]
+            steps[node] = 0.0
+    for link in range(len(system.slots)):
+        change = steps[links.starts[link]] - steps[links.ends[link]]
+        iterate.flows[link] += scratch.conductances[link] * (scratch.residuals[link] + change)
+    for index in range(len(outlets)):
+        change = scratch.outlet_residuals[index] + steps[outlets[index]["node"]]
+        iterate.outlet_flows[index] += scratch.outlet_conductances[index] * change
+    for node in range(size):
+        iterate.heads[node] += steps[node]
+
+
+@inner
+def _assemble(system: System, iterate: Iterate, scratch: Scratch) -> bool:
+    """Write the matrix and right-hand side, and return whether the matrix is symmetric."""
+    links, steps, lower, slots = system.links, scratch.steps, scratch.lower, system.slots
+    fill(lower, 0.0)
+    for node in range(len(system.pattern.first) - 1):
+        steps[node] = -scratch.loads[node]
+    for link in range(len(slots)):
+        flow = iterate.flows[link] + scratch.conductances[link] * scratch.residuals[link]
+        steps[links.starts[link]] -= flow
+        steps[links.ends[link]] += flow
+        lower[slots[link]] += scratch.conductances[link]
+    ground = lower[len(system.pattern.rows) :]
+    for index in range(len(system.outlets)):
+        node, conductance = system.outlets[index]["node"], scratch.outlet_conductances[index]
+        steps[node] -= iterate.outlet_flows[index] + conductance * scratch.outlet_residuals[index]
+        ground[node] += conductance
+
+    symmetric = True
+    for index in range(len(system.devices)):
+        device = system.devices[index]
+        if device["kind"] >= PRV and iterate.status[device["link"]] == ACTIVE:
+            if symmetric:
+                for slot in range(len(lower)):
+                    scratch.upper[slot] = lower[slot]
+            symmetric = False
+            _clear_column(system, scratch, held_node(links, device))
+    for index in range(len(system.devices)):
+        device = system.devices[index]
+        link = device["link"]
+        if device["kind"] >= PRV and iterate.status[link] == ACTIVE:
+            leads = held_node(links, device) == min(links.starts[link], links.ends[link])
+            (lower if leads else scratch.upper)[slots[link]] = 1.0
+    return symmetric
+
+
+@inner
+def _clear_column(system: System, scratch: Scratch, node: int) -> None:
+    """Take a node's head out of the equations."""
+    first, rows, _ = system.pattern
+    scratch.lower[len(rows) + node] = 0.0
+    fill(scratch.lower[first[node] : first[node + 1]], 0.0)
+    for slot in range(first[node]):
+        scratch.upper[slot] = 0.0 if rows[slot] == node else scratch.upper[slot]
+
+
+@inner
+def is_balanced(system: System, iterate: Iterate, scratch: Scratch) -> bool:
+    """Return whether mass is conserved, to rounding, at every node of the core that has a head."""
+    links, surplus, total = system.links, scratch.steps, 0.0
+    fill(surplus, 0.0)
+    for link in range(len(system.slots)):
+        surplus[links.starts[link]] -= iterate.flows[link]
+        surplus[links.ends[link]] += iterate.flows[link]
+        total += abs(iterate.flows[link])
+    for index in range(len(system.outlets)):
+        surplus[system.outlets[index]["node"]] -= iterate.outlet_flows[index]
+    unbalanced, allowed = 0, 1e-13 + 1e-10 * total / max(len(system.slots), 1)
+    for node in range(len(system.pattern.first) - 1):
+        within = abs(surplus[node] - scratch.loads[node]) <= allowed
+        unbalanced += not within and scratch.floating[node] == 0
+    return unbalanced == 0
+
+
+@inner
+def update_statuses(system: System, iterate: Iterate, scratch: Scratch, only: int) -> int:
+    """Give devices the status that the iterate calls for, and return how many are in the wrong one.
+
+    If ``only`` is not negative, just that one of them changes, counting from 0.
+    """
+    links, wrong = system.links, 0
+    for index in range(len(system.devices)):
+        device = system.devices[index]
+        link = device["link"]
+        if links.closed[link]:
+            continue
+        flow, status, loss = iterate.flows[link], iterate.status[link], 0.0
+        if device["kind"] != PIPE:
+            loss = device_loss(device, system.points, links.coefficients[MINOR, link], flow)[0]
+        start, end = links.starts[link], links.ends[link]
+        upstream = iterate.heads[start] + _FAR * scratch.floating[start]
+        downstream = iterate.heads[end] + _FAR * scratch.floating[end]
+        wanted = next_status(device, status, flow, upstream, downstream, loss)
+        if wanted != status:
+            if only < 0 or only == wrong:
+                set_status(links, device, iterate, wanted)
+            wrong += 1
+    return wrong
+
+
+@inner
+def set_status(links: Links, device: Device, iterate: Iterate, status: int) -> None:
+    """Change a device's status, and with it the flow or head that the status fixes."""
+    link, kind = device["link"], device["kind"]
+    if status == CLOSED:
+        iterate.flows[link] = 0.0
+    elif status == ACTIVE and kind == FCV:
+        iterate.flows[link] = device["setting"]
+    elif status == ACTIVE:
+        iterate.heads[held_node(links, device)] = device["setting"]
+    elif iterate.status[link] == CLOSED and kind != PIPE:
+        iterate.flows[link] = math.copysign(links.typical_flows[link], device["direction"])
+    iterate.status[link] = status
+
+
+@inner
+def fill(array: Floats, value: float) -> None:
+    """Set every item; a slice assignment would take far longer to compile."""
+    for index in range(len(array)):
+        array[index] = value

@@ -1,0 +1,1 @@
+"""Steady states: solving them, checking them, and evaluating designs."""
