@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from wdsmodels.network.elements import Pipe
+from wdsmodels.network.ids import fresh_id
 from wdsmodels.network.network import Network
 from wdsmodels.problem.parts import Catalogue, PipeGroup
 
 if TYPE_CHECKING:
     from wdsmodels.problem.problem import Problem
-
-_LONGEST_ID = 31  # EPANET's limit
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,18 +40,6 @@ class Decision:
     @property
     def optional(self) -> bool:
         return self.options[0].diameter == 0
-
-
-def fresh_id(stem: str, suffix: str, taken: set[str]) -> str:
-    """Return an id that EPANET accepts and that is not taken, and take it."""
-    count = 1
-    while True:
-        ending = suffix if count == 1 else f"{suffix}{count}"
-        name = stem.encode()[: _LONGEST_ID - len(ending)].decode(errors="ignore") + ending
-        if name not in taken:
-            taken.add(name)
-            return name
-        count += 1
 
 
 def candidate_network(problem: Problem) -> Network:

@@ -1,0 +1,60 @@
+"""Networks from WNTR, and to NetworkX."""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wdsmodels.errors import InputError
+from wdsmodels.files import decode
+from wdsmodels.network.network import Network
+from wdsmodels.network.reader import parse_network
+from wdsmodels.network.spelling import shown
+from wdsmodels.network.validation import check_supply
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def from_wntr(model: Any) -> Network:
+    """Return the network of a WNTR ``WaterNetworkModel``, as WNTR would hand it to EPANET.
+
+    The model is not changed. Its quality, energy and rules are kept for ``write_network``.
+    """
+    if not hasattr(model, "junction_name_list"):
+        raise InputError(f"expected a WNTR WaterNetworkModel, not {shown(model)}")
+    from wntr.epanet import InpFile
+
+    for name, node in model.nodes():
+        if getattr(node, "_leak", False):
+            raise InputError(f"node {shown(name)} has a WNTR leak; model it as an emitter")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.inp")
+        InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units, version=2.2)
+        network = parse_network(*decode(path.read_bytes()), Path("<WNTR model>"))
+    check_supply(network)
+    # WNTR puts a node that has no coordinates at the origin.
+    placed = any(point != (0, 0) for point in network.coordinates.values())
+    return network if placed else replace(network, coordinates={})
+
+
+def to_networkx(network: Network) -> networkx.MultiDiGraph:
+    """Return a graph with an edge from start to end for each link, keyed by the link's id.
+
+    Nodes and edges carry their element's fields in SI and its ``type``, such as "junction" or
+    "pump". Nodes with coordinates have ``pos``.
+    """
+    import networkx
+
+    graph = networkx.MultiDiGraph(name=network.title)
+    for node in network.nodes:
+        graph.add_node(node.id, type=type(node).__name__.lower(), **asdict(node))
+        if node.id in network.coordinates:
+            graph.nodes[node.id]["pos"] = network.coordinates[node.id]
+    for link in network.links:
+        graph.add_edge(
+            link.start, link.end, link.id, type=type(link).__name__.lower(), **asdict(link)
+        )
+    return graph
