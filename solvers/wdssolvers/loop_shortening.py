@@ -25,6 +25,11 @@ class _Overlaps:
         shared = Counter(other for link in loop for other in self.through[link] if other != index)
         return {other: len(loop) - 2 * count for other, count in shared.items()}
 
+    def sharing(self, index: int, small: Loop) -> int:
+        """Return how many more links a loop would share with the others by absorbing ``small``."""
+        large, through = self.loops[index], self.through
+        return sum(1 - len(through[k]) if k in large else len(through[k]) for k in small)
+
     def absorb(self, index: int, small: Loop) -> bool:
         """Add ``small`` to a loop so that their shared links cancel, if they all can."""
         large = self.loops[index]
@@ -58,12 +63,14 @@ def exchange_tree_links(loops: list[Loop]) -> None:
 
 
 def combine_loops(loops: list[Loop]) -> None:
-    """Replace a loop by its sum with an overlapping one for as long as that is shorter."""
+    """Replace a loop by its sum with an overlapping one that is shorter, or as short and shares less."""
     overlaps = _Overlaps(loops)
     improved = True
     while improved:
         improved = False
         for index in sorted(range(len(loops)), key=lambda index: len(loops[index])):
+            small = loops[index]
             for other, growth in overlaps.growth(index).items():
-                if growth < 0 and overlaps.absorb(other, loops[index]):
+                better = growth < 0 or (growth == 0 and overlaps.sharing(other, small) < 0)
+                if better and overlaps.absorb(other, small):
                     improved = True

@@ -1,0 +1,53 @@
+"""A problem's options as arrays, for the solvers that work through many designs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdsmodels.problem.problem import Problem
+from wdssolvers.arrays import Bools, Floats, Ints
+from wdssolvers.headloss import pipe_coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class OptionTable:
+    """A row for each decision and a column for each option; short rows repeat their last.
+
+    ``costs`` price the whole pipe. Where ``built`` is false, ``coefficients`` and ``areas`` are
+    those of the smallest size.
+    """
+
+    pipes: Ints
+    counts: Ints
+    built: Bools
+    costs: Floats
+    areas: Floats
+    coefficients: Floats
+
+    def cost(self, choices: Ints) -> Floats:
+        """Return the cost of one design, or of each row of designs."""
+        return self.costs[np.arange(len(self.counts)), choices].sum(axis=-1)
+
+
+def option_table(problem: Problem) -> OptionTable:
+    """Tabulate ``problem.decisions``."""
+    decisions = problem.decisions
+    counts = np.array([len(decision.options) for decision in decisions], dtype=np.int64)
+    width = counts.max(initial=2)
+    table = np.empty((len(decisions), width, 3))
+    for row, decision in zip(table, decisions, strict=True):
+        offered = [(option.diameter, option.roughness, option.cost) for option in decision.options]
+        row[:] = offered + offered[-1:] * (width - len(offered))
+    built, prices = table[..., 0] > 0, table[..., 2]
+    diameters, roughness = (np.where(built, table[..., k], table[:, 1:2, k]) for k in (0, 1))
+    lengths = np.array([decision.pipe.length for decision in decisions]).reshape(-1, 1)
+    minor = np.array([decision.pipe.minor_loss for decision in decisions]).reshape(-1, 1)
+    law = problem.cases[0].snapshot.law
+    return OptionTable(
+        pipes=np.array([decision.index for decision in decisions], dtype=np.int64),
+        counts=counts,
+        built=built,
+        costs=prices * lengths,
+        areas=np.pi / 4 * diameters**2,
+        coefficients=pipe_coefficients(law, lengths, diameters, roughness, minor),
+    )
