@@ -22,6 +22,14 @@ _STOPPED_EARLY = (
     _End.kObjectiveTarget,
     _End.kInterrupt,
 )
+_STRUCTURE_CHECKS = (
+    "check_for_new_or_removed_constraints",
+    "check_for_new_or_removed_params",
+    "check_for_new_objective",
+    "update_constraints",
+    "update_named_expressions",
+    "update_objective",
+)
 
 
 class _QuietHighs(Highs):
@@ -43,11 +51,16 @@ class _QuietHighs(Highs):
 
 
 class HighsSolver:
-    """One model in HiGHS. A second solve passes on only what changed, and reuses the basis."""
+    """One model in HiGHS. A second solve passes on only what changed, and reuses the basis.
 
-    def __init__(self, model: pyo.Block) -> None:
+    With ``structure_is_fixed``, only parameters and variables are looked at for changes.
+    """
+
+    def __init__(self, model: pyo.Block, *, structure_is_fixed: bool = False) -> None:
         self.model = model
         self._link = _QuietHighs(model)
+        for check in _STRUCTURE_CHECKS:
+            setattr(self._link.config.auto_updates, check, not structure_is_fixed)
         self._highs = self._link._solver_model
 
     def solve(

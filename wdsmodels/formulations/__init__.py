@@ -1,0 +1,38 @@
+"""Pyomo models and nothing else. Each function returns a plain ``ConcreteModel``.
+
+They are loaded on first use, because Pyomo is slow to import.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+_HOMES = {
+    "split_pipe_lp": "split_pipe_lp",
+    "split_pipe": "split_pipe",
+    "continuous": "continuous",
+    "discrete": "discrete",
+    "minlp": "minlp",
+    "content": "content",
+    "design_from_model": "solution",
+}
+__all__ = list(_HOMES)
+
+
+class _Package(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Importing a module would otherwise hide the function of the same name.
+        if not (name in _HOMES and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *_HOMES})
+
+
+sys.modules[__name__].__class__ = _Package

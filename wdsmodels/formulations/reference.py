@@ -1,0 +1,45 @@
+"""What formulations take from hydraulic analysis: the elements' laws, and a simulated design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdsmodels.analysis.demand import pressure_demand
+from wdsmodels.analysis.equations import equations
+from wdsmodels.analysis.verify import choices_from_design, verify
+from wdsmodels.problem.design import Design, design_from_choices
+from wdsmodels.problem.problem import Problem
+from wdssolvers.arrays import Floats, Ints
+from wdssolvers.devices import STATUS_NAMES
+
+__all__ = ["Operation", "choices_from_design", "equations", "pressure_demand", "simulated"]
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """How a design runs: a row for each loading, over the nodes or links of ``candidates``.
+
+    ``status`` indexes ``devices.STATUS_NAMES``, and ``heads`` is NaN where no source reaches.
+    """
+
+    heads: Floats
+    flows: Floats
+    status: Ints
+
+
+def largest_design(problem: Problem) -> Design:
+    """Return the design with every pipe built at its largest size, or cleaned."""
+    return design_from_choices(problem, [len(d.options) - 1 for d in problem.decisions])
+
+
+def simulated(problem: Problem, design: Design) -> Operation:
+    """Simulate a design under every loading."""
+    verdict = verify(problem, design)
+    nodes = [verdict.network.node_index[node.id] for node in problem.candidates.nodes]
+    links = [verdict.network.link_index[link.id] for link in problem.candidates.links]
+    states = verdict.states
+    return Operation(
+        heads=np.array([state.heads[nodes] for state in states]),
+        flows=np.nan_to_num([state.flows[links] for state in states]),
+        status=np.array([[STATUS_NAMES.index(s.link_status[k]) for k in links] for s in states]),
+    )
