@@ -6,17 +6,25 @@ the demands is ``tree_flows`` plus one circulation ΔQ around each loop.
 """
 
 from collections import deque
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from wdssolvers.arrays import Bools, Floats, Ints
-from wdssolvers.loop_shortening import Loop, combine_loops, exchange_tree_links
+from wdssolvers.loop_shortening import (
+    Loop,
+    combine_loops,
+    exchange_tree_links,
+    shortest_independent,
+)
 
 Neighbours = list[list[tuple[int, int, int]]]  # for each node: (other node, link, direction)
 
 # Tree exchanges compare loops in pairs; past this many, each is closed by a local search instead.
 _MOST_LOOPS_TO_EXCHANGE = 400
+_NEAREST = 8
 
 
 class LoopBasis(NamedTuple):
@@ -69,6 +77,13 @@ def loop_basis(
     combine_loops(loops)
 
     known = _neighbours(root + 1, pairs, regular)
+    if exchange:
+        # Sums of two can stall short of the minimum, so the loops nearest each fork compete too.
+        looped = _neighbours(root + 1, pairs, sorted(set().union(*loops)))
+        forks = [node for node, around in enumerate(looped) if len(around) > 2]
+        nearby = [loop for fork in forks for loop in islice(_loops_around(looped, fork), _NEAREST)]
+        loops = shortest_independent(loops + nearby)
+        combine_loops(loops)
     loops += [_close_loop(known, pairs, k) for k in spares if all(n in rank for n in pairs[k])]
 
     order = np.array(list(steps)[1:], dtype=np.int64)
@@ -145,3 +160,21 @@ def _close_loop(neighbours: Neighbours, pairs: list[tuple[int, int]], chord: int
         node, link, direction = steps[node]
         loop[link] = direction
     return loop
+
+
+def _loops_around(neighbours: Neighbours, origin: int) -> Iterator[Loop]:
+    """Yield the loops that close as a search spreads from a node, nearest first."""
+    paths: dict[int, Loop] = {origin: {}}
+    queue, walked = deque([origin]), set()
+    while queue:
+        node = queue.popleft()
+        for other, link, direction in neighbours[node]:
+            if link in walked:
+                continue
+            walked.add(link)
+            out = paths[node] | {link: direction}
+            if (back := paths.setdefault(other, out)) is out:
+                queue.append(other)
+            else:
+                loop = out | {k: -sign for k, sign in back.items()}
+                yield {k: sign for k, sign in loop.items() if (k in out) != (k in back)}

@@ -74,3 +74,17 @@ def combine_loops(loops: list[Loop]) -> None:
                 better = growth < 0 or (growth == 0 and overlaps.sharing(other, small) < 0)
                 if better and overlaps.absorb(other, small):
                     improved = True
+
+
+def shortest_independent(loops: list[Loop]) -> list[Loop]:
+    """Return the shortest loops that are a basis of all these, by elimination modulo two."""
+    reduced: dict[int, int] = {}  # sets of links as bits, by their highest bit
+    basis = []
+    for loop in sorted(loops, key=len):
+        bits = sum(1 << link for link in loop)
+        while bits.bit_length() in reduced:
+            bits ^= reduced[bits.bit_length()]
+        if bits:
+            reduced[bits.bit_length()] = bits
+            basis.append(loop)
+    return basis
