@@ -10,7 +10,7 @@ from wdsmodels.backends.registration import register_with_pyomo
 
 if TYPE_CHECKING:
     from wdsmodels import formulations
-    from wdsmodels.analysis.crosscheck import crosscheck
+    from wdsmodels.analysis.crosscheck import Crosscheck, crosscheck
     from wdsmodels.analysis.evaluator import Evaluator
     from wdsmodels.analysis.simulate import State, simulate
     from wdsmodels.backends.solve import solve
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from wdsmodels.problem.parts import Catalogue, Cleaning, Lift, Limits, Loading, PipeGroup
     from wdsmodels.problem.problem import Problem
     from wdsmodels.problem.reader import read_problem
+    from wdsmodels.problem.tables import read_catalogue
 
 __version__ = "0.1.0"
 
@@ -33,6 +34,7 @@ __all__ = [
     "Catalogue",
     "Check",
     "Cleaning",
+    "Crosscheck",
     "Evaluator",
     "HazenWilliams",
     "InputError",
@@ -59,6 +61,7 @@ __all__ = [
     "design",
     "formulations",
     "from_wntr",
+    "read_catalogue",
     "read_network",
     "read_problem",
     "read_result",
@@ -69,7 +72,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.crosscheck": ("crosscheck",),
+    "analysis.crosscheck": ("Crosscheck", "crosscheck"),
     "analysis.evaluator": ("Evaluator",),
     "analysis.simulate": ("State", "simulate"),
     "backends.solve": ("solve",),
@@ -85,6 +88,7 @@ _HOMES = {
     "problem.parts": ("Catalogue", "Cleaning", "Lift", "Limits", "Loading", "PipeGroup"),
     "problem.problem": ("Problem",),
     "problem.reader": ("read_problem",),
+    "problem.tables": ("read_catalogue",),
 }
 
 register_with_pyomo()

@@ -81,11 +81,11 @@ def _cards(result: Result, verdict: Verdict) -> list[tuple[str, str, str]]:
         cards.append(("Gap to the optimum", "Not known", "no lower bound was proven"))
     elif math.isfinite(result.lower_bound):
         gap = "No design" if result.gap is None else words.percent(result.gap)
-        bound = words.money(math.floor(result.lower_bound * 100) / 100, problem.currency)
+        bound = words.lower_bound(result.lower_bound, problem.currency)
         cards.append(("Gap to the optimum", gap, f"proven lower bound {bound}"))
     if verdict.tightest:
         margin = min(verdict.tightest, key=lambda each: each.margin)
-        unit = unit_of(margin, problem.network.units)
+        unit = unit_of(margin.limit, problem.network.units)
         amount = f"{words.figure(margin.margin, unit, 3)} {unit.label}"
         cards.append(
             ("Tightest margin", amount, f"{LIMIT_NAMES[margin.limit]}, {place_of(margin)}")

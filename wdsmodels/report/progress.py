@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from wdsmodels.methods.run import Run
-from wdsmodels.report.words import money
+from wdsmodels.report.words import lower_bound, money
 
 
 @contextmanager
@@ -58,5 +58,5 @@ def _status(run: Run) -> str:
     else:
         parts.append("no feasible design yet")
     if run.lower_bound is not None and math.isfinite(run.lower_bound):
-        parts.append(f"bound {money(run.lower_bound, currency)}")
+        parts.append(f"bound {lower_bound(run.lower_bound, currency)}")
     return "  ".join([*parts, run.stage]).rstrip()

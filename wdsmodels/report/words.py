@@ -31,9 +31,15 @@ def money(amount: float, currency: str = "") -> str:
     return f"{currency}{figure}" if len(currency) <= 1 else f"{currency} {figure}"
 
 
-def figure(value: float, unit: Unit, decimals: int = 2) -> str:
+def lower_bound(amount: float, currency: str) -> str:
+    """Round a bound down, so that the figure shown is still proven."""
+    cents = math.floor(round(amount * 100, 3))
+    return money(cents // 100 if amount >= 1000 else cents / 100, currency)
+
+
+def figure(value: float | None, unit: Unit, decimals: int = 2) -> str:
     """Return an SI value in a unit, without its label; a dash where there is no value."""
-    if not math.isfinite(value):
+    if value is None or not math.isfinite(value):
         return "-"
     return f"{round(value / unit.size, decimals) + 0.0:,.{decimals}f}"
 
@@ -58,6 +64,18 @@ def title_of(problem: Problem) -> str:
     origin = problem.network.origin
     path = problem.path or (origin.path if origin else None)
     return problem.title or (path.stem if path else "Network design")
+
+
+def task_of(problem: Problem) -> str:
+    """Say what is to be decided, and which unit the general limits were taken to be in."""
+    units, limits = problem.network.units, problem.limits
+    parts = [f"{count(len(problem.decisions), 'pipe')} to decide"]
+    parts.append(count(len(problem.loadings) or 1, "loading"))
+    for limit, name in LIMIT_NAMES.items():
+        if (value := getattr(limits, limit)) is not None:
+            unit = unit_of(limit, units)
+            parts.append(f"{name} {value / unit.size:g} {unit.label}")
+    return ", ".join(parts)
 
 
 def verdict_sentence(result: Result) -> str:
@@ -116,7 +134,7 @@ def bill_listing(problem: Problem, verdict: Verdict) -> Listing:
 def margin_listing(margins: Iterable[Margin], units: Units) -> Listing:
     rows = []
     for margin in margins:
-        unit = unit_of(margin, units)
+        unit = unit_of(margin.limit, units)
         figures = ((margin.required, 2), (margin.value, 2), (margin.margin, 3))
         rows.append(
             [margin.loading, LIMIT_NAMES[margin.limit], place_of(margin)]

@@ -8,8 +8,9 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from wdsmodels.network.elements import Junction, Pipe, Pump, Reservoir
+from wdsmodels.network.ids import fresh_id
 from wdsmodels.network.network import Network
-from wdsmodels.problem.decisions import Decision, fresh_id
+from wdsmodels.problem.decisions import Decision
 from wdsmodels.problem.design import Design, Segment
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Ints

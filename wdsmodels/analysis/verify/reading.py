@@ -33,12 +33,12 @@ def design_from_diameters(
     sized = {d.pipe.id: d.pipe for d in problem.decisions if not d.cleaning}
     if unknown := [name for name in diameters if name not in sized]:
         raise InputError(f"pipe {unknown[0]!r} is not one that the problem sizes")
-    pipes = [
-        replace(pipe, diameter=diameters.get(pipe.id, 0.0), closed=not diameters.get(pipe.id))
-        if pipe.id in sized
-        else pipe
-        for pipe in problem.candidates.pipes
-    ]
+
+    def laid(pipe: Pipe) -> Pipe:
+        diameter = diameters.get(pipe.id, 0.0)
+        return replace(pipe, diameter=diameter) if diameter else replace(pipe, closed=True)
+
+    pipes = [laid(pipe) if pipe.id in sized else pipe for pipe in problem.candidates.pipes]
     network = replace(problem.candidates, pipes=pipes, origin=None)
     return Submission(problem, network, nearest=nearest).design
 

@@ -11,10 +11,10 @@ LIMIT_NAMES = {
 }
 
 
-def unit_of(margin: Margin, units: Units) -> Unit:
+def unit_of(limit: str, units: Units) -> Unit:
     """Return the unit in which people see a limit."""
     others = {"min_head": units.length, "max_velocity": units.velocity}
-    return others.get(margin.limit, units.pressure)
+    return others.get(limit, units.pressure)
 
 
 def place_of(margin: Margin) -> str:
@@ -22,7 +22,7 @@ def place_of(margin: Margin) -> str:
 
 
 def describe_violation(margin: Margin, units: Units) -> str:
-    unit = unit_of(margin, units)
+    unit = unit_of(margin.limit, units)
     side = "under" if margin.limit.startswith("min") else "over"
     amount = -margin.margin / unit.size
     shown = f"{amount:,.3f}" if amount >= 1e-3 else f"{amount:.1e}"

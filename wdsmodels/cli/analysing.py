@@ -1,0 +1,105 @@
+"""``simulate`` and ``crosscheck``."""
+
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from wdsmodels.analysis import simulate as steady
+from wdsmodels.analysis.solvers import METHODS
+from wdsmodels.analysis.state import State
+from wdsmodels.cli.arguments import own_options
+from wdsmodels.cli.terminal import show, show_json, show_table, show_verdict, tell
+from wdsmodels.errors import InputError
+from wdsmodels.network.network import Network
+from wdsmodels.network.reader import read_network
+from wdsmodels.network.units import LENGTH, Unit, parse_pressure, parse_quantity
+from wdsmodels.report.words import count, figure
+
+
+def simulate(given: Mapping[str, Any]) -> bool:
+    """Print a steady state, and return whether it converged."""
+    network = read_network(given["network"])
+    method = given["method"]
+    options = own_options(given["option"] or (), METHODS.get(method, steady.simulate))
+    if flags := options.keys() & inspect.signature(steady.simulate).parameters:
+        raise InputError(f"{flags.pop()} is not one of a method's own options")
+    state = steady.simulate(network, method=method, **_demand_options(given, network), **options)
+    if given["as_json"]:
+        show_json(state.to_dict())
+    else:
+        _show_state(state)
+    for note in state.notes:
+        tell(f"note: {note}")
+    return state.converged
+
+
+def crosscheck(given: Mapping[str, Any]) -> bool:
+    """Print how far the solvers' answers lie apart, and return whether they agree."""
+    from wdsmodels.analysis.crosscheck import crosscheck as compare
+
+    network = read_network(given["network"])
+    tolerance = given["tolerance"]
+    if tolerance is not None:
+        tolerance = parse_quantity(tolerance, LENGTH, network.units.length.size)
+    found = compare(
+        network,
+        methods=given["method"] or None,
+        heads=given["heads"],
+        flows=given["flows"],
+        tolerance=tolerance,
+        **_demand_options(given, network),
+    )
+    if given["as_json"]:
+        show_json(found.to_dict())
+    else:
+        show(found.to_text())
+    return found.agree
+
+
+def _demand_options(given: Mapping[str, Any], network: Network) -> dict[str, Any]:
+    options = {key: given[key] for key in ("demand_model", "relation", "exponent", "demand_factor")}
+    for key in ("min_pressure", "service_pressure"):
+        options[key] = None if given[key] is None else _pressures(key, given[key], network)
+    return options
+
+
+def _pressures(key: str, text: str, network: Network) -> float | dict[str, float]:
+    """Read a pressure or a table of them, and say what unit a bare number was taken to be in."""
+    name, unit = key.replace("_", " "), network.units.pressure
+    if Path(text.partition("#")[0]).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
+        from wdsmodels.problem.tables import read_junction_values
+
+        return read_junction_values(text, network, "min_pressure_at")
+    try:
+        pressure = parse_pressure(text, network)
+    except InputError as error:
+        raise InputError(f"--{key.replace('_', '-')}: {error.cause}") from None
+    tell(f"note: the {name} is {pressure / unit.size:g} {unit.label}")
+    return pressure
+
+
+def _show_state(state: State) -> None:
+    units, content = state.network.units, state.to_dict()
+    at_nodes = {"head": units.length, "pressure": units.pressure}
+    _show_elements(
+        "Node", content["nodes"], at_nodes | {"demand": units.flow, "outflow": units.flow}
+    )
+    in_links = {"flow": units.flow, "velocity": units.velocity, "headloss": units.length}
+    _show_elements("Link", content["links"], in_links)
+    steps = count(state.iterations, "iteration")
+    show_verdict(f"\n{state.status} after {steps} of {state.method}", state.converged)
+
+
+def _show_elements(kind: str, records: dict[str, dict[str, Any]], units: dict[str, Unit]) -> None:
+    words = ["status"] if kind == "Link" else []
+    headings = [f"{key.capitalize()} ({unit.label})" for key, unit in units.items()]
+    rows = (
+        [name, *(record[key] for key in words)]
+        + [
+            figure(record[key], unit, 5 if unit.label == "m3/s" else 3)
+            for key, unit in units.items()
+        ]
+        for name, record in records.items()
+    )
+    show_table([kind, *map(str.capitalize, words), *headings], rows, 1 + len(words))

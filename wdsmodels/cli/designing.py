@@ -1,0 +1,128 @@
+"""``design``, ``check`` and ``export``."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from wdsmodels.analysis.verify import Verdict
+from wdsmodels.cli.terminal import show, show_json, show_points, show_table, show_verdict, tell
+from wdsmodels.errors import InputError
+from wdsmodels.methods import stored
+from wdsmodels.methods.entry import Job
+from wdsmodels.methods.result import Result
+from wdsmodels.problem.problem import Problem
+from wdsmodels.report import words
+from wdsmodels.report.folder import FILES, input_files, refuse_to_overwrite
+from wdsmodels.report.progress import show_progress
+
+_SHORT_SCHEDULE = 40  # pipes; a longer one is printed only if it is saved nowhere else
+
+
+def design(
+    job: Job, scheduler: str | None, out: Path | None, *, as_json: bool, quiet: bool
+) -> bool:
+    """Carry out the job, and return whether its design is feasible."""
+    if out is not None and isinstance(job.start, Path):
+        refuse_to_overwrite((out / name for name in FILES), [job.start])
+    if not quiet:
+        tell(f"{words.title_of(job.problem)}: {words.task_of(job.problem)}")
+    with ExitStack() as stack:
+        if scheduler is not None:
+            _connect(job, scheduler, stack)
+        result = job.carry_out(out, [] if quiet else [stack.enter_context(show_progress())])
+    with _deaf_to_interrupts():
+        try:
+            if out is not None:
+                result.write(out)
+        finally:  # a folder that cannot be written must not cost the user the design
+            if as_json:
+                show_json(result.to_dict())
+            else:
+                _show_result(result, saved=out is not None)
+    if out is not None and not quiet:
+        tell(f"Wrote {', '.join(name for name in FILES if (out / name).exists())} in {out}")
+    return result.feasible
+
+
+def _connect(job: Job, address: str, stack: ExitStack) -> None:
+    """Give the job a Dask cluster's executor, and by default as many tasks as it has threads."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, the cluster extra: pip install distributed"
+        ) from None
+    if not address.strip():
+        raise InputError("--scheduler needs an address, such as tcp://host:8786")
+    try:
+        client = stack.enter_context(Client(address, timeout=5, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    threads = sum(client.nthreads().values())
+    if not threads:
+        tell(f"The scheduler has no workers yet; start one with `dask worker {address}`.")
+    job.executor = client.get_executor(pure=False)
+    if job.workers is None:
+        job.workers = threads or None
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Keep a second, impatient Ctrl-C from losing the design that the first one asked for."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _show_result(result: Result, saved: bool) -> None:
+    problem, verdict = result.problem, result._verdict
+    if verdict is not None:
+        if not saved or len(problem.decisions) <= _SHORT_SCHEDULE:
+            show_table(**vars(words.pipe_listing(problem, verdict)))
+        _show_bill_and_margins(problem, verdict)
+    show_points("What falls short", result.failures)
+    show_points("Notes", result.notes, most=None)
+    headline: str = result.status
+    if result.cost is not None:
+        headline += f", cost {words.money(result.cost, problem.currency)}"
+    if result.lower_bound is not None and result.status != "infeasible":
+        headline += f", lower bound {words.lower_bound(result.lower_bound, problem.currency)}"
+    if result.gap is not None:
+        headline += f", gap {words.percent(result.gap)}"
+    show_verdict(f"\n{headline} ({result.method}, {result.seconds:.1f} s)", result.feasible)
+    show(words.verdict_sentence(result))
+
+
+def _show_bill_and_margins(problem: Problem, verdict: Verdict) -> None:
+    show_table(**vars(words.bill_listing(problem, verdict)))
+    show_table(**vars(words.margin_listing(verdict.tightest, problem.network.units)))
+
+
+def check(problem: Problem, path: Path, *, as_json: bool) -> bool:
+    """Judge the design in a file, and return whether it passes."""
+    found = stored.check(problem, path)
+    if as_json:
+        show_json(found.to_dict())
+        return found.feasible
+    _show_bill_and_margins(problem, found._judged)
+    show_points("What falls short", found.failures)
+    show_points("Changes that the problem does not allow (left out of the figures)", found.changes)
+    outcome = "feasible" if found.feasible else "rejected"
+    show_verdict(f"\n{outcome}, cost {words.money(found.cost, problem.currency)}", found.feasible)
+    return found.feasible
+
+
+def export(problem: Problem, formulation: str, out: Path) -> None:
+    from wdsmodels.backends.export import export_model
+    from wdsmodels.methods.named_models import build_formulation
+
+    refuse_to_overwrite([out], input_files(problem))
+    export_model(build_formulation(formulation, problem), out)
+    tell(f"Wrote {out}")
