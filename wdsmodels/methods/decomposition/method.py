@@ -1,0 +1,77 @@
+"""The coarse pass and the fine pass."""
+
+from typing import Any
+
+from wdsmodels.methods import de
+from wdsmodels.methods.decomposition.passes import Passes, coarse_grids, fine_grids
+from wdsmodels.methods.decomposition.subnetworks import decompose
+from wdsmodels.methods.evolution.differential import Settings
+from wdsmodels.methods.options import check_count, check_positive
+from wdsmodels.methods.run import Run
+from wdsmodels.methods.workers import pool
+from wdsmodels.problem.design import design_from_choices
+
+USES = {"seed", "workers", "executor"}
+
+
+def solve(
+    run: Run,
+    *,
+    coarse_step: float = 1.0,
+    fine_step: float = 0.1,
+    fine_range: float = 2.0,
+    exact_limit: int = 600_000,
+    population: int | None = None,
+    weight: float | None = None,
+    crossover: float = 0.8,
+    patience: int = 5,
+) -> None:
+    """Design each subnetwork for a range of heads at its inlet, from the leaves to the root.
+
+    The first pass tries every head that could arrive, ``coarse_step`` metres apart. The second
+    tries those within ``fine_range`` of the first design's, ``fine_step`` apart. Subnetworks of up
+    to ``exact_limit`` designs are enumerated; the other options are differential evolution's.
+    """
+    check_positive("coarse_step", coarse_step)
+    check_positive("fine_step", fine_step)
+    check_positive("fine_range", fine_range)
+    check_count("exact_limit", exact_limit, 0)
+    settings = Settings(population, weight, crossover, patience)
+    problem, root = run.problem, decompose(run.problem)
+    passes = Passes(run, root, settings, exact_limit)
+    run.details["subnetworks"] = _describe(passes)
+    if not root.children:
+        run.notes.append("The network does not decompose, so it was solved whole.")
+        if not passes.is_exact(root):
+            return de.search(run, settings)
+
+    with pool(run) as executor:
+        run.begin("coarse pass")
+        seconds = run.remaining / 2 if root.children else run.remaining
+        choices = passes.climb(coarse_grids(problem, root, coarse_step), executor, seconds)
+        if choices is None:
+            run.notes.append("A subnetwork had no feasible design, so the whole was searched.")
+            return de.search(run, settings)
+        run.offer(design_from_choices(problem, choices))
+        run.details["coarse_cost"] = run.cost
+
+        if root.children and run.remaining:
+            run.begin("fine pass")
+            grids = fine_grids(problem, root, choices, fine_step, fine_range)
+            if (choices := passes.climb(grids, executor, run.remaining)) is not None:
+                run.offer(design_from_choices(problem, choices))
+    run.details.update(
+        evaluations=round(passes.evaluations), evaluations_to_best=round(passes.evaluations_to_best)
+    )
+
+
+def _describe(passes: Passes) -> list[dict[str, Any]]:
+    network = passes.run.problem.candidates
+    return [
+        {
+            "inlet": None if each.inlet is None else network.junctions[each.inlet].id,
+            "links": [network.links[link].id for link in each.links],
+            "exact": passes.is_exact(each),
+        }
+        for each in passes.root.walk()
+    ]

@@ -1,0 +1,1 @@
+"""What the genetic algorithm, differential evolution and decomposition have in common."""

@@ -1,0 +1,60 @@
+"""A problem's designs as rows of option indices: what they cost, and what limits they break."""
+
+import math
+
+import numpy as np
+
+from wdsmodels.analysis.options import option_table
+from wdsmodels.problem.cases import Case
+from wdsmodels.problem.problem import Problem
+from wdssolvers.arrays import Floats, Ints
+
+
+class Space:
+    """Looks up whole populations at once. ``choices`` is always (designs x decisions)."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.options = option_table(problem)
+        self.counts = self.options.counts
+        self._areas = np.array([math.pi / 4 * p.diameter**2 for p in problem.candidates.pipes])
+
+    @property
+    def size(self) -> int:
+        """The number of different designs."""
+        return math.prod(self.counts.tolist())
+
+    def costs(self, choices: Ints) -> Floats:
+        return self.options.cost(choices)
+
+    def velocity_excess(self, case: Case, choices: Ints, flows: Floats) -> Floats:
+        """Return, for each design, the m/s above the limit summed over the pipes."""
+        if case.max_velocity == math.inf:
+            return np.zeros(len(choices))
+        areas = np.tile(self._areas, (len(choices), 1))
+        areas[:, self.options.pipes] = self.options.areas[np.arange(len(self.counts)), choices]
+        velocities = np.abs(flows[:, : areas.shape[1]]) / areas
+        return _beyond(velocities - case.max_velocity)
+
+
+def supplied_heads(case: Case, heads: Floats) -> Floats:
+    """Return the junctions' heads, where NaN marks only those whose being cut off matters.
+
+    A junction with no demand may be left without a pipe; it is given a head within its limits.
+    """
+    heads = heads[:, : len(case.lowest_heads)]
+    missing = np.isnan(heads)
+    if not missing.any():
+        return heads
+    harmless = np.clip(0.0, case.lowest_heads, case.highest_heads)
+    return np.where(missing & (case.snapshot.demands == 0), harmless, heads)
+
+
+def head_excess(case: Case, heads: Floats) -> Floats:
+    """Return, for each design, the metres outside the limits summed over the junctions."""
+    heads = supplied_heads(case, heads)
+    return _beyond(np.maximum(case.lowest_heads - heads, heads - case.highest_heads))
+
+
+def _beyond(excess: Floats) -> Floats:
+    total = np.maximum(excess, 0.0).sum(axis=1)
+    return np.where(np.isnan(total), math.inf, total)
