@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdssolvers.arrays import Floats, Indices, Ints
-from wdssolvers.compiled import inner
+from wdssolvers.compiled import bare_kernel, inner
 from wdssolvers.ordering import minimum_degree
 
 
@@ -116,3 +116,10 @@ def mark_ungrounded(
         for slot in range(first[node], first[node + 1]):
             if signs[node] == 0 and upper[slot] > 0:
                 signs[node] = signs[rows[slot]]
+
+
+@bare_kernel
+def solve(pattern: Pattern, entries: Floats, pivots: Floats, right: Floats) -> None:
+    """Overwrite ``right`` with the solution of a symmetric system, laid out as for ``eliminate``."""
+    eliminate(pattern, entries, entries, np.bool_(True), pivots, right)
+    substitute(pattern, entries, pivots, right)

@@ -5,7 +5,7 @@ import math
 from wdssolvers import vector_math
 from wdssolvers.arrays import Floats, Records
 from wdssolvers.compiled import inner
-from wdssolvers.devices import CONSTANT_POWER, OPEN, PIPE, POWER_CURVE, device_loss
+from wdssolvers.devices import CONSTANT_POWER, HIGHEST_LIFT, OPEN, PIPE, POWER_CURVE, device_loss
 from wdssolvers.headloss import (
     DARCY_WEISBACH,
     LAMINAR_LIMIT,
@@ -106,7 +106,8 @@ def linearise_links(
             slope = slopes[link]
             lift = heads[links.ends[link]] - heads[links.starts[link]]
             if chords and device["kind"] == CONSTANT_POWER and lift > 0:
-                slope = math.sqrt(slope / device["coefficient"]) * lift
+                if flows[link] * HIGHEST_LIFT > device["coefficient"]:
+                    slope = lift / flows[link]
             if chords and device["kind"] == POWER_CURVE and abs(residuals[link]) > 1e-3:
                 spare = device["setting"] - lift
                 driven = (abs(spare) / device["coefficient"]) ** (1 / device["exponent"])

@@ -19,9 +19,7 @@ from wdssolvers.system import Iterate, Scratch, System
 TOLERANCE = 1e-8  # m, on the energy residual of every link and outlet
 MOST_ITERATIONS = 300
 
-# Statuses follow every early step. After that they wait for the flows to settle, and if they still
-# go round in circles, they change one at a time.
-_EAGER_STEPS, _JOINT_ROUNDS = 10, 6
+EAGER_STEPS = 10  # statuses follow each of these; after that they wait for the flows to settle
 
 
 class Solution(NamedTuple):
@@ -60,20 +58,19 @@ def solve(
     A ``warm`` start goes on from the last iterate, which should be one that converged.
     """
     begin(system, iterate, scratch, warm)
-    iterations = rounds = 0
+    iterations = rounds = np.int64(0)
     stepped, regroup, converged = False, True, False
     while not converged:
         cold = iterations == 0 and not warm
         settled = _linearise(system, iterate, scratch, cold, regroup, tolerance)
         if settled and stepped and is_balanced(system, iterate, scratch):
-            only = -1 if rounds < _JOINT_ROUNDS else 0
-            converged = update_statuses(system, iterate, scratch, only) == 0
+            converged = update_statuses(system, iterate, scratch, rounds) == 0
             stepped, regroup, rounds = False, True, rounds + 1
         elif iterations < most_iterations:
             take_step(system, iterate, scratch)
             stepped, regroup, iterations = True, False, iterations + 1
-            if iterations <= _EAGER_STEPS:
-                regroup = update_statuses(system, iterate, scratch, np.int64(-1)) > 0
+            if iterations <= EAGER_STEPS:
+                regroup = update_statuses(system, iterate, scratch, rounds) > 0
         else:
             break
     finish(system, iterate, scratch, solution)

@@ -5,11 +5,9 @@ With incidence matrix A, link conductances G, outlet conductances E, and residua
     (Aᵀ G A + E) Δh = -Aᵀ(q + G e) - d - (c + E o)
     Δq = G (e + A Δh)            Δc = E (o + Δh)
 
-Solving for the change of head, rather than the head, lets each step correct the last one's rounding.
+Solving for the change of head, not the head, lets each step correct the last one's rounding.
 An active pressure valve fixes one head, and the valve's change of flow takes that unknown's place.
 """
-
-import math
 
 import numpy as np
 
@@ -24,6 +22,7 @@ from wdssolvers.devices import (
     PIPE,
     PRV,
     PSV,
+    VALVE,
     Device,
     device_loss,
     next_status,
@@ -31,6 +30,7 @@ from wdssolvers.devices import (
 from wdssolvers.headloss import MINOR
 from wdssolvers.system import Iterate, Links, Scratch, System
 
+_JOINT_ROUNDS = 4
 _FAR = 1e30  # stands for the head of a part with no source, which falls or rises without limit
 
 
@@ -137,16 +137,17 @@ def is_balanced(system: System, iterate: Iterate, scratch: Scratch) -> bool:
 
 
 @inner
-def update_statuses(system: System, iterate: Iterate, scratch: Scratch, only: int) -> int:
-    """Give devices the status that the iterate calls for, and return how many are in the wrong one.
+def update_statuses(system: System, iterate: Iterate, scratch: Scratch, rounds: int) -> int:
+    """Give devices the status that the iterate calls for, and return how many changed.
 
-    If ``only`` is not negative, just that one of them changes, counting from 0.
+    Changing all at once can go round in circles. After some ``rounds`` only one changes, and the
+    search for it starts somewhere else each time.
     """
-    links, wrong = system.links, 0
-    for index in range(len(system.devices)):
-        device = system.devices[index]
+    links, changed, count = system.links, 0, len(system.devices)
+    for index in range(count):
+        device = system.devices[(index + rounds * rounds // 3) % count]
         link = device["link"]
-        if links.closed[link]:
+        if links.closed[link] or (changed and rounds >= _JOINT_ROUNDS):
             continue
         flow, status, loss = iterate.flows[link], iterate.status[link], 0.0
         if device["kind"] != PIPE:
@@ -156,10 +157,9 @@ def update_statuses(system: System, iterate: Iterate, scratch: Scratch, only: in
         downstream = iterate.heads[end] + _FAR * scratch.floating[end]
         wanted = next_status(device, status, flow, upstream, downstream, loss)
         if wanted != status:
-            if only < 0 or only == wrong:
-                set_status(links, device, iterate, wanted)
-            wrong += 1
-    return wrong
+            set_status(links, device, iterate, wanted)
+            changed += 1
+    return changed
 
 
 @inner
@@ -172,8 +172,8 @@ def set_status(links: Links, device: Device, iterate: Iterate, status: int) -> N
         iterate.flows[link] = device["setting"]
     elif status == ACTIVE:
         iterate.heads[held_node(links, device)] = device["setting"]
-    elif iterate.status[link] == CLOSED and kind != PIPE:
-        iterate.flows[link] = math.copysign(links.typical_flows[link], device["direction"])
+    elif iterate.status[link] == CLOSED and PIPE < kind < VALVE:
+        iterate.flows[link] = links.typical_flows[link]
     iterate.status[link] = status
 
 

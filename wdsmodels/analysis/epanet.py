@@ -106,7 +106,7 @@ def epanet_state(
         engine.initH(handle, engine.INITFLOW)
         engine.runH(handle)
         seconds = time.perf_counter() - started
-        nodes, links = _order(handle, network)
+        nodes, links = indices(handle, network)
 
         def at_nodes(code: int) -> Floats:
             return np.array([engine.getnodevalue(handle, node, code) for node in nodes])
@@ -131,18 +131,18 @@ def epanet_state(
         )
 
 
-def _order(handle: Any, network: Network) -> tuple[list[int], list[int]]:
+def indices(handle: Any, network: Network) -> tuple[list[int], list[int]]:
     """Return EPANET's index of each node and link."""
     engine = toolkit()
     encoding = network.origin.encoding if network.origin else "utf-8"
 
-    def indices(elements: Any, count: int, get_id: Any) -> list[int]:
+    def found(elements: Any, count: int, get_id: Any) -> list[int]:
         # The toolkit reads the bytes of an id as UTF-8, whatever they are.
         raw = (get_id(handle, i + 1).encode("utf-8", "surrogateescape") for i in range(count))
         index = {name.decode(encoding, "replace"): i + 1 for i, name in enumerate(raw)}
         return [index[element.id] for element in elements]
 
     return (
-        indices(network.nodes, len(network.nodes), engine.getnodeid),
-        indices(network.links, len(network.links), engine.getlinkid),
+        found(network.nodes, len(network.nodes), engine.getnodeid),
+        found(network.links, len(network.links), engine.getlinkid),
     )

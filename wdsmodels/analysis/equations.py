@@ -76,7 +76,7 @@ def device_record(link: int, law: LinkLaw, first_point: int) -> tuple[float, ...
 
 
 def tank_directions(snapshot: Snapshot) -> dict[int, set[int]]:
-    """Return, for each link at a full or empty tank, the one way (1 or -1) that each limit allows."""
+    """Return, for links at full or empty tanks, the one way (1 or -1) that each limit allows."""
     network = snapshot.network
     ways: dict[int, set[int]] = {}
     for tank in network.tanks:
@@ -133,7 +133,7 @@ def _outlets(snapshot: Snapshot, scales: Floats, exponent: float, lowest: float)
 
 
 def _leak_areas(snapshot: Snapshot, pipes: list[Pipe]) -> Floats:
-    """Share each pipe's leak area, and its growth with pressure, among the junctions at its ends."""
+    """Share each pipe's leak area, and its growth with pressure, among its end junctions."""
     count, index = len(snapshot.demands), snapshot.network.node_index
     areas = np.zeros((2, count))
     for pipe in pipes:

@@ -66,7 +66,7 @@ class PreparedNetwork:
         tolerance: float = newton.TOLERANCE,
         most_iterations: int = newton.MOST_ITERATIONS,
     ) -> bool:
-        """Solve, from the last solution if ``warm`` and there is one; return whether it converged."""
+        """Solve, from the last solution if ``warm``; return whether it converged."""
 
         def solver(warm: bool) -> tuple[bool, int]:
             return newton.solve(*self.arrays, warm, float(tolerance), most_iterations)
@@ -109,12 +109,9 @@ class PreparedNetwork:
     def _switch(self) -> bool:
         """Apply the controls that the heads trigger, and stop pumps that have nowhere to pump."""
         network, wanted = self.snapshot.network, {}
-        records = self.system.devices[self.system.devices["kind"] == devices.CONSTANT_POWER]
-        stalled = (
-            self.iterate.flows[records["link"]] * devices.HIGHEST_LIFT < records["coefficient"]
-        )
-        for link in records["link"][stalled & ~self.system.links.closed[records["link"]]]:
-            index = int(np.argmax(self.system.link_at == link))
+        pumps = self.equations.devices[self.equations.devices["kind"] == devices.CONSTANT_POWER]
+        stalled = self.flows[pumps["link"]] * devices.HIGHEST_LIFT < pumps["coefficient"]
+        for index in pumps["link"][stalled & (self.link_status[pumps["link"]] != 0)].tolist():
             wanted[index] = replace(self._link(index), closed=True)
         for control in self.snapshot.pressure_controls:
             node, index = network.node_index[control.node or ""], network.link_index[control.link]
