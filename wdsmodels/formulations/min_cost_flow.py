@@ -1,0 +1,84 @@
+"""Which source should feed which junction, and by which links (Rowell 1979, in Shah 1987, 2.4.1.2).
+
+    minimise    Σ_k L_k |Q_k|^c
+    subject to  inflow - outflow = demand    at every junction
+
+with Q in shares of the total demand and L in shares of the mean length. If every link loses head
+at one gradient and a metre of pipe costs C₁ D^C₂, its cost goes as |Q|^c with c = n C₂ / b, where n
+and b are the exponents of the head-loss law. Both models are approximations that ignore heads.
+They serve each junction's largest demand over the loadings, and existing links are all but free.
+"""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from wdsmodels.network.elements import Pipe
+from wdsmodels.problem.problem import Problem
+
+_EXISTING = 1e-6  # the weight of an existing link; above zero, so that no flow circles in them
+
+
+def linear_flow(problem: Problem) -> pyo.ConcreteModel:
+    """Return the linear model (c = 1), whose solution is a forest of shortest paths."""
+    model = _continuity(problem, "linear minimum-cost flow")
+    model.cost = pyo.Objective(expr=sum(model.weight[k] * model.carried[k] for k in model.links))
+    return model
+
+
+def nonlinear_flow(problem: Problem) -> pyo.ConcreteModel:
+    """Return the concave model, which favours few large mains; IPOPT finds a local optimum.
+
+    |Q|^c has no slope at zero, so the model uses (|Q| + s)^c - s^c with s = ``model.smoothing``.
+    """
+    model = _continuity(problem, "nonlinear minimum-cost flow")
+    model.smoothing = pyo.Param(initialize=1e-3, mutable=True)
+    s, c = model.smoothing, cost_exponent(problem)
+    model.cost = pyo.Objective(
+        expr=sum(model.weight[k] * ((model.carried[k] + s) ** c - s**c) for k in model.links)
+    )
+    return model
+
+
+def cost_exponent(problem: Problem) -> float:
+    """Return c, with C₂ fitted to the catalogue; 1 where the prices do not give one."""
+    catalogue, law = problem.catalogue, problem.cases[0].snapshot.law
+    priced = [pair for pair in zip(catalogue.diameters, catalogue.costs, strict=True) if pair[1]]
+    if len(priced) < 2:
+        return 1.0
+    growth = np.polyfit(*np.log(priced).T, deg=1)[0]
+    return float(np.clip(law.exponent * growth / law.diameter_exponent, 0.05, 1.0))
+
+
+def _continuity(problem: Problem, name: str) -> pyo.ConcreteModel:
+    network = problem.candidates
+    links = {link.id: link for link in problem.cases[0].snapshot.links if not link.closed}
+    new = {d.pipe.id: d.pipe.length for d in problem.decisions if not d.cleaning}
+    mean_length = np.mean(list(new.values()) or [1.0])
+    peaks = np.max([case.snapshot.demands for case in problem.cases], axis=0)
+    shares = peaks / (np.abs(peaks).sum() or 1.0)
+
+    model = pyo.ConcreteModel(name)
+    model.links = pyo.Set(initialize=list(links))
+    model.junctions = pyo.Set(initialize=[junction.id for junction in network.junctions])
+    model.weight = pyo.Param(
+        model.links, initialize={k: new[k] / mean_length if k in new else _EXISTING for k in links}
+    )
+    model.forward = pyo.Var(model.links, domain=pyo.NonNegativeReals, initialize=0.0)
+    model.backward = pyo.Var(model.links, domain=pyo.NonNegativeReals, initialize=0.0)
+    model.flow = pyo.Expression(model.links, rule=lambda m, k: m.forward[k] - m.backward[k])
+    model.carried = pyo.Expression(model.links, rule=lambda m, k: m.forward[k] + m.backward[k])
+
+    inflows: dict[str, list[object]] = {node.id: [] for node in network.nodes}
+    for k, link in links.items():
+        inflows[link.end].append(model.flow[k])
+        inflows[link.start].append(-model.flow[k])
+        if isinstance(link, Pipe) and link.check_valve:
+            model.backward[k].fix(0.0)
+
+    @model.Constraint(model.junctions)
+    def continuity(model: pyo.ConcreteModel, junction: str) -> object:
+        if not inflows[junction]:
+            return pyo.Constraint.Skip
+        return pyo.quicksum(inflows[junction]) == shares[network.node_index[junction]]
+
+    return model

@@ -1,0 +1,122 @@
+"""From the starting tree to a verified, redundant network and the report on its failures."""
+
+import time
+from typing import Any
+
+from wdsmodels.analysis.verify import verify
+from wdsmodels.methods.layout import redundancy as reconnect
+from wdsmodels.methods.layout import trees
+from wdsmodels.methods.layout.completion import sizing_loop
+from wdsmodels.methods.layout.failures import report_failures
+from wdsmodels.methods.layout.gradient import descend
+from wdsmodels.methods.layout.graph import CandidateGraph, Links
+from wdsmodels.methods.layout.sizer import Sizer, cheapest
+from wdsmodels.methods.layout.treesearch import Searched
+from wdsmodels.methods.options import check_one_of
+from wdsmodels.methods.run import Run
+
+USES = {"lifts"}
+DESIGNS = "split"
+
+
+def solve(
+    run: Run, *, supplies: str = "linear", redundancy: str = "greedy", gradient: bool = True
+) -> None:
+    """Choose among the optional pipes, and size every pipe, in up to a few lengths each.
+
+    ``supplies`` says how sources share the demand: by the "linear" or "nonlinear" minimum-cost
+    flow, by "simulation", or by the LP's "gradient". ``redundancy`` adds second paths by the
+    "greedy" rule or the "exact" cover, or adds "none". With ``gradient``, the linear programming
+    gradient method then sizes the looped network.
+    """
+    check_one_of("supplies", supplies, trees.SUPPLIES)
+    check_one_of("redundancy", redundancy, ("greedy", "exact", "none"))
+    check_one_of("gradient", gradient, (True, False))
+    graph = CandidateGraph(run.problem)
+    sizer = Sizer(graph)
+    if graph.compulsory == graph.new:
+        run.notes.append("No pipe is optional, so those outside the tree are laid as well.")
+
+    run.begin("tree search")
+    _allow(run, sizer, 0.3 if len(graph.sources) > 1 else 0.55)
+    forest = trees.starting_forest(sizer, supplies)
+    found = [trees.search_forests(sizer, forest)]
+    _allow(run, sizer, 0.5)
+    found += filter(None, [trees.search_joined(sizer, forest, supplies)])
+    if sizer.out_of_time:
+        run.notes.append("The time limit ended the tree search.")
+
+    run.begin("redundant links")
+    for number, searched in enumerate(found):
+        _allow(run, sizer, 0.7 / (len(found) - number))
+        covers = _covers(run, graph, searched.tree)
+        before = run.best
+        added = graph.compulsory - searched.tree | covers[redundancy]
+        _complete(run, sizer, searched, added, gradient)
+        if run.best is not before:
+            run.details.update(_describe(graph, searched, added, covers))
+    if run.cost == float("inf"):
+        _allow(run, sizer, 0.7)
+        _lay_everything(run, sizer, gradient)
+    run.details["linear_programs"] = sizer.programs
+
+    run.begin("link failures")
+    report_failures(run, graph)
+
+
+def _allow(run: Run, sizer: Sizer, share: float) -> None:
+    """Give the next step a share of the time that remains."""
+    sizer.deadline = time.monotonic() + share * run.remaining
+
+
+def _covers(run: Run, graph: CandidateGraph, tree: Links) -> dict[str, Links]:
+    sets = reconnect.reconnecting_sets(graph, tree | graph.compulsory)
+    return {
+        "none": frozenset(),
+        "greedy": reconnect.greedy_cover(graph, sets),
+        "exact": reconnect.cheapest_cover(graph, sets, max(1.0, run.remaining / 10)),
+    }
+
+
+def _complete(run: Run, sizer: Sizer, searched: Searched, added: Links, gradient: bool) -> None:
+    """Offer the sizing loop's trials, and the LP's design for the best of their flows."""
+    links, trials = searched.tree | added, []
+    for verdict in sizing_loop(sizer, searched.sized, added) if searched.sized else ():
+        run.offer(verdict.design)
+        trials.append(verdict)
+    if gradient or not any(verdict.feasible for verdict in trials):
+        trials = [*trials[:3], *trials[3:][-1:], verify(run.problem, sizer.widest(links))]
+        if sized := cheapest(sizer.at_simulated_flows(links, verdict) for verdict in trials):
+            run.offer(sized.sizing.design)
+            if gradient:
+                run.offer(descend(sizer, sized).sizing.design)
+
+
+def _lay_everything(run: Run, sizer: Sizer, gradient: bool) -> None:
+    """The last resort, for networks that need several links side by side to carry their flow."""
+    graph = sizer.graph
+    if graph.new != graph.compulsory:
+        _complete(run, sizer, Searched(graph.new, None, []), frozenset(), gradient)
+        if run.cost < float("inf"):
+            for key in ("tree", "tree_cost", "sweep_costs", "redundant_links", "covers"):
+                run.details.pop(key, None)
+            run.notes.append(
+                "No tree could be made feasible, so every candidate is laid. "
+                "The method auto suits such problems better."
+            )
+
+
+def _describe(
+    graph: CandidateGraph, searched: Searched, added: Links, covers: dict[str, Links]
+) -> dict[str, Any]:
+    return {
+        "tree": graph.ids(searched.tree),
+        "tree_cost": searched.costs[-1],
+        "sweep_costs": searched.costs,
+        "redundant_links": graph.ids(added),
+        "covers": {
+            rule: {"links": graph.ids(links), "cost": sum(map(graph.least_cost, links))}
+            for rule, links in covers.items()
+            if rule != "none"
+        },
+    }
