@@ -1,0 +1,17 @@
+"""The bundled problems that the reproductions run on."""
+
+from wdsmodels.problem.instances import list_instances
+from wdsmodels.problem.problem import Problem
+from wdsmodels.problem.reader import read_problem
+
+NEEDS_BENCHMARKS = 'not run: needs pip install "wdsmodels[benchmarks]"'
+
+
+def is_available(name: str) -> bool:
+    """Say whether the instance's network is installed."""
+    return any(each.name == name and each.available for each in list_instances())
+
+
+def bundled(name: str) -> Problem:
+    """Return the instance, even if a file of that name lies in the working folder."""
+    return read_problem(next(each.path for each in list_instances() if each.name == name))
