@@ -50,7 +50,7 @@ def report_of(result, folder):
 def test_report_leads_with_the_verdict_and_needs_no_network(result, tmp_path):
     page = report_of(result, tmp_path)
     lead = page[: page.index('id="map"')]
-    assert all(text in lead for text in ("Meets every limit", "419,000", "4.54%", "400,000"))
+    assert all(text in lead for text in ("meets every limit", "419,000", "4.54%", "400,000"))
     assert not re.search(r"https?:|\bsrc=|\bhref=|url\(", page)
 
 

@@ -11,8 +11,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from numba.core.event import install_listener
+
 from wdsmodels.analysis.verify import choices_from_design
 from wdsmodels.errors import InputError, SolveError
+from wdsmodels.methods.budget import Budget
 from wdsmodels.methods.registry import Method, load_method
 from wdsmodels.methods.result import OPTIMAL_GAP, Result
 from wdsmodels.methods.run import Run
@@ -81,7 +84,7 @@ class Job:
         self._check_numbers()
         method = load_method(self.method)
         run = self._new_run(method)
-        interrupted = False
+        budget, interrupted = Budget(run), False
         with ExitStack() as stack:
             if folder is not None:
                 from wdsmodels.report.folder import autosave
@@ -94,14 +97,20 @@ class Job:
                     watcher(changed)
 
             run.on_change = tell_watchers
+            stack.enter_context(install_listener("numba:compile", budget))
             try:
+                bound_follows = self.bound and method.name != "exact"
+                budget.allot(_SEARCH_SHARE if bound_follows and method.catalogue_sizes else 1.0)
                 self._search(method, run)
-                if self.bound:
+                budget.allot(1.0)
+                if bound_follows:
                     _bound(method, run)
                 _explain_failure(run)
             except KeyboardInterrupt:
                 interrupted = True
                 run.notes.append(f"Interrupted after {run.elapsed:.1f} s.")
+        if budget.extension > 0.05 * self.seconds:
+            run.notes.append(f"This first run took {budget.extension:.0f} s longer, to compile.")
         return self._result(run, interrupted)
 
     @property
@@ -150,15 +159,10 @@ class Job:
         unconstrained = self.options.get("constraints") is None
         if run.start is not None and unconstrained:
             run.offer(run.start)
-        whole = run.time_limit
-        if self.bound and method.name != "exact" and method.designs != "continuous":
-            run.time_limit = run.elapsed + _SEARCH_SHARE * run.remaining
         try:
             method.solve(run, **self.options)
         except SolveError as error:
             run.notes.append(f"The method stopped early: {error}")
-        finally:
-            run.time_limit = whole
         if run.best is None and unconstrained:
             run.notes.append("The method found no design, so every pipe is at its largest size.")
             largest = [len(decision.options) - 1 for decision in run.problem.decisions]
@@ -195,9 +199,9 @@ class Job:
 
 
 def _bound(method: Method, run: Run) -> None:
-    if method.designs == "continuous":
+    if not method.catalogue_sizes:
         run.notes.append("No lower bound is given for continuous diameters.")
-    elif method.name != "exact" and (run.lower_bound or 0.0) < run.cost * (1 - OPTIMAL_GAP):
+    elif (run.lower_bound or 0.0) < run.cost * (1 - OPTIMAL_GAP):
         from wdsmodels.methods.bounds import bound
 
         try:

@@ -32,6 +32,10 @@ class Method:
     designs: str
 
     @property
+    def catalogue_sizes(self) -> bool:
+        return self.designs != "continuous"
+
+    @property
     def options(self) -> list[str]:
         parameters = inspect.signature(self.solve).parameters.values()
         return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 
 from wdsmodels.analysis.verify import verify
@@ -14,7 +15,7 @@ from wdsmodels.network.network import Network
 from wdsmodels.problem.design import Design, Segment
 from wdsmodels.problem.problem import Problem
 
-Offered = str | Path | Network | Judged | Mapping[str, float]
+Offered = str | Path | Network | Judged | Design | Mapping[str, float]
 
 CHECK_TOLERANCE = 1e-3  # m, or m/s: other programs stop iterating sooner than we do
 
@@ -22,8 +23,9 @@ CHECK_TOLERANCE = 1e-3  # m, or m/s: other programs stop iterating sooner than w
 def check(problem: Problem, design: Offered) -> Check:
     """Price anybody's design and test it against every limit, allowing 1 mm.
 
-    ``design`` is an ``.inp`` file, a result folder, a network, a result, or the diameter in
-    metres of each sized pipe by id (0 for a pipe left unbuilt).
+    ``design`` is an ``.inp`` file, a result folder, a network, a result, what
+    ``formulations.design_from_model`` returns, or the diameter in metres of each sized pipe by id
+    (0 for a pipe left unbuilt).
     """
     found, changes = _decisions(problem, design, nearest=False)
     return Check(problem, verify(problem, found, tolerance=CHECK_TOLERANCE), changes)
@@ -37,12 +39,20 @@ def starting_design(problem: Problem, start: Offered) -> Design:
 def _decisions(problem: Problem, offered: Offered, nearest: bool) -> tuple[Design, list[str]]:
     from wdsmodels.network.reader import read_network
 
+    if isinstance(offered, Design):
+        if offered.segments.keys() != {decision.pipe.id for decision in problem.decisions}:
+            raise InputError("this design decides other pipes than the problem does")
+        return offered, []
     if isinstance(offered, Mapping):
         return design_from_diameters(problem, offered, nearest=nearest), []
     if isinstance(offered, Judged):
         offered = offered.network
-    elif not isinstance(offered, Network):
+    elif isinstance(offered, str | PathLike):
         offered = read_network(_in_folder(offered, "design.inp"))
+    elif not isinstance(offered, Network):
+        raise InputError(
+            f"a {type(offered).__name__} is not a design; give a path or diameters by id"
+        )
     submission = Submission(problem, offered, nearest=nearest)
     return submission.design, submission.changes
 

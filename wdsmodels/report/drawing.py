@@ -68,10 +68,11 @@ def _layer(layer: Layer, verdict: Verdict, places: Positions) -> dict[str, Any]:
         "marks": [
             {
                 "at": places.of_limit(verdict.network, mark).round(2).tolist(),
+                "radius": radius,
                 "colour": BROKEN if layer.is_broken(mark) else BINDING,
                 "kind": "broken limit" if layer.is_broken(mark) else "binding limit",
             }
-            for mark in layer.marks
+            for mark, radius in zip(layer.marks, layer.radii, strict=True)
         ],
     }
 

@@ -15,9 +15,9 @@ from wdsmodels.report.drawing import map_drawing, progress_drawing
 
 _STATUS = {
     "optimal": "Proven optimal",
-    "feasible": "Meets every limit",
+    "feasible": "Feasible",
     "infeasible": "Proven infeasible",
-    "no-solution": "No feasible design found",
+    "no-solution": "No solution",
 }
 _LAWS = {"H-W": "Hazen-Williams", "D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
 

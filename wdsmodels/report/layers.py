@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 QUANTITIES = ("diameter", "pressure", "velocity")
 INK, BINDING, BROKEN = "#1b2a3a", "#e07b00", "#d11f35"
 
-_SIZES = ("#9fd3b4", "#3fb0c0", "#2277b5", "#2a3f96", "#2c1250")
+_SIZES = ("#7ccb8f", "#2fa9b8", "#2277b5", "#2a3f96", "#2c1250")
 _PRESSURES = ("#f2c438", "#7ac36a", "#23a098", "#2f68a0", "#3b1f6e")
 _SPEEDS = ("#f3cf8e", "#ee9560", "#d2566b", "#8b2e83", "#33135e")
 _MOST_CLASSES = 14
@@ -70,6 +70,11 @@ class Layer:
 
     def is_broken(self, mark: Margin) -> bool:
         return mark.margin < -self.tolerance
+
+    @property
+    def radii(self) -> list[float]:
+        """The radius of each mark in pixels. Only the worst are large, or they hide the map."""
+        return [10.0 if rank < _MOST_MARKS else 3.0 for rank in range(len(self.marks))]
 
 
 _PLAIN_LINK = Key("", "#b4bec9", 0.8)

@@ -84,12 +84,14 @@ def _key_handles(layer: Layer, width: float) -> list[Line2D]:
 
 def _mark_limits(ax: Axes, network: Network, layer: Layer, places: Positions) -> list[Line2D]:
     handles = []
-    for label, colour, broken in (
-        ("binding limit", BINDING, False),
-        ("broken limit", BROKEN, True),
-    ):
-        marks = [mark for mark in layer.marks if layer.is_broken(mark) == broken]
-        if marks:
-            x, y = np.array([places.of_limit(network, mark) for mark in marks]).T
-            handles += ax.plot(x, y, "o", ms=12, mfc="none", mec=colour, mew=1.6, label=label)
+    for kind, colour in (("binding", BINDING), ("broken", BROKEN)):
+        rings = [
+            (*places.of_limit(network, mark), (2 * _POINTS_PER_PIXEL * radius) ** 2)
+            for mark, radius in zip(layer.marks, layer.radii, strict=True)
+            if layer.is_broken(mark) == (kind == "broken")
+        ]
+        if rings:
+            ax.scatter(*np.array(rings).T, facecolors="none", edgecolors=colour, lw=1.4, zorder=5)
+            ring: dict[str, Any] = {"marker": "o", "ls": "", "ms": 9, "mfc": "none", "mew": 1.4}
+            handles.append(Line2D([], [], color=colour, label=f"{kind} limit", **ring))
     return handles

@@ -81,10 +81,10 @@ def task_of(problem: Problem) -> str:
 def verdict_sentence(result: Result) -> str:
     """Say what the status means, claiming no more than is proven."""
     if not result.feasible:
-        nearest = " The nearest design is shown; do not build it." if result._verdict else ""
+        nearest = " The nearest design is shown." if result._verdict else ""
         if result.status == "infeasible":
             return f"It is proven that no design meets every limit.{nearest}"
-        return f"No design found meets every limit, though one may exist.{nearest}"
+        return f"None of the designs tried meets every limit, though one may exist.{nearest}"
     loadings = len(result.problem.cases)
     met = "The design meets every limit" + (f" in all {loadings} loadings" if loadings > 1 else "")
     if result.gap is None:

@@ -13,6 +13,7 @@ const reading = document.getElementById("reading");
 const whole = { width: svg.viewBox.baseVal.width, height: svg.viewBox.baseVal.height };
 const view = { x: 0, y: 0, zoom: 1 };
 let quantity = "diameter";
+let layer = data.layers.diameter[0];
 
 function setAttributes(element, attributes) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -20,7 +21,7 @@ function setAttributes(element, attributes) {
 
 function showLayer() {
   const index = quantity === "diameter" ? 0 : loading.selectedIndex;
-  const layer = data.layers[quantity][index];
+  layer = data.layers[quantity][index];
   const paint = (shape, key, scale) => setAttributes(shape, {
     stroke: key.colour,
     "stroke-width": scale * key.width * data.stroke,
@@ -46,7 +47,7 @@ function showView() {
   const box = [view.x, view.y, whole.width / view.zoom, whole.height / view.zoom];
   svg.setAttribute("viewBox", box.join(" "));
   svg.querySelector(".labels").setAttribute("font-size", 12 / view.zoom);
-  for (const ring of marks.children) ring.setAttribute("r", 10 / view.zoom);
+  layer.marks.forEach((mark, k) => marks.children[k].setAttribute("r", mark.radius / view.zoom));
   reading.hidden = true;
 }
 
