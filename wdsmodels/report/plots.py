@@ -55,11 +55,11 @@ def _draw(network: Network, layer: Layer, ax: Axes | None) -> Axes:
     for k, key in enumerate(layer.keys):
         if routes := [places.routes[link] for link in np.flatnonzero(layer.links == k)]:
             lines = LineCollection(routes, colors=key.colour, linewidths=width * key.width)
-            lines.set(capstyle="round", linestyle=(0, (3, 3)) if key.dashed else "solid")
+            lines.set(zorder=1, capstyle="round", linestyle=(0, (3, 3)) if key.dashed else "solid")
             ax.add_collection(lines)
         if len(dots := places.points[np.flatnonzero(layer.junctions == k)]):
-            ax.scatter(*dots.T, s=(3 * width * key.width) ** 2, c=key.colour, lw=0, zorder=3)
-    ax.scatter(*places.points[len(network.junctions) :].T, s=60, marker="s", c=INK, zorder=4)
+            ax.plot(*dots.T, "o", ms=3 * width * key.width, color=key.colour, mew=0)
+    ax.plot(*places.points[len(network.junctions) :].T, "s", ms=8, color=INK)
     handles = _key_handles(layer, width) + _mark_limits(ax, network, layer, places)
     if len(network.nodes) <= _LABEL_UP_TO:
         for node, point in zip(network.nodes, places.points, strict=True):

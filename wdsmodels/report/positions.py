@@ -65,7 +65,7 @@ def _side_by_side(start: Floats, end: Floats, earlier: int) -> Floats:
 
 def _fill_in(points: Floats, ends: np.ndarray) -> Floats:
     """Put each node that has no coordinates close to a neighbour that has."""
-    missing = ~np.isfinite(points).all(axis=1)
+    missing = np.isnan(points[:, 0])
     if not missing.any():
         return points
     step = 0.02 * np.ptp(points[~missing], axis=0).max()
@@ -74,7 +74,7 @@ def _fill_in(points: Floats, ends: np.ndarray) -> Floats:
     for a, b in ends:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    queue = deque(np.flatnonzero(~missing))
+    queue = deque(np.flatnonzero(~missing).tolist())
     while queue:
         for node in neighbours[queue.popleft()]:
             if missing[node]:

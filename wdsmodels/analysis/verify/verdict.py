@@ -84,7 +84,7 @@ class Verdict:
         """(loading, junction) for each demand that is cut off from every source."""
         junctions = self.network.junctions
         return [
-            (case.name, junctions[index].id)
+            (case.name, junctions[int(index)].id)
             for case, state in zip(self.cases, self.states, strict=True)
             if state.converged or state.cut_off
             for index in np.flatnonzero(
