@@ -13,6 +13,7 @@ from wdssolvers.tangent_steps import Record, Stepper, largest, shares_at
 
 GOLDSTEIN = (0.1, 0.9)
 _MOST_TRIALS = 12
+_ROUNDING = 1e-22  # a merit this small is too noisy to steer by
 
 
 def damped_newton(stepper: Stepper, tolerance: float, most_iterations: int) -> bool:
@@ -26,12 +27,12 @@ def damped_steps(stepper: Stepper, tolerance: float, most_iterations: int) -> bo
     merit = _Merit(stepper)
     value = merit.evaluate()
     while len(stepper.history) < most_iterations:
-        saved = stepper.save()
+        saved, status = stepper.save(), stepper.status.copy()
         stepper.step(merit.conductances, np.zeros(len(stepper.outlets)))
         changes, trials = stepper.changes(saved), 0
         adrift = stepper.adrift()
         settled = max(changes) < tolerance and not adrift.any()
-        if settled or adrift.any():
+        if settled or value < _ROUNDING or adrift.any() or np.any(status != stepper.status):
             stepper.place_heads(adrift, 0.5)
             value = merit.evaluate()
         else:

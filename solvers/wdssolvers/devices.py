@@ -94,6 +94,8 @@ def next_status(
             return CLOSED
         throttles = (kind == PRV and upstream > setting) or (kind == PSV and downstream < setting)
         return ACTIVE if throttles else OPEN
+    if status == ACTIVE and kind != FCV and abs(excess) > HEAD_MARGIN:
+        return CLOSED if excess > 0 else OPEN  # water only goes round through it: it holds nothing
     if direction * flow < -FLOW_MARGIN:
         return CLOSED
     if status == ACTIVE:

@@ -5,7 +5,15 @@ import math
 from wdssolvers import vector_math
 from wdssolvers.arrays import Floats, Records
 from wdssolvers.compiled import inner
-from wdssolvers.devices import CONSTANT_POWER, HIGHEST_LIFT, OPEN, PIPE, POWER_CURVE, device_loss
+from wdssolvers.devices import (
+    CONSTANT_POWER,
+    HIGHEST_LIFT,
+    OPEN,
+    PIPE,
+    POWER_CURVE,
+    Device,
+    device_loss,
+)
 from wdssolvers.headloss import (
     DARCY_WEISBACH,
     LAMINAR_LIMIT,
@@ -104,13 +112,21 @@ def linearise_links(
         link = device["link"]
         if device["kind"] != PIPE and status[link] == OPEN:
             slope = slopes[link]
-            lift = heads[links.ends[link]] - heads[links.starts[link]]
-            if chords and device["kind"] == CONSTANT_POWER and lift > 0:
-                if flows[link] * HIGHEST_LIFT > device["coefficient"]:
-                    slope = lift / flows[link]
-            if chords and device["kind"] == POWER_CURVE and abs(residuals[link]) > 1e-3:
-                spare = device["setting"] - lift
-                driven = (abs(spare) / device["coefficient"]) ** (1 / device["exponent"])
-                slope = residuals[link] / (math.copysign(driven, spare) - flows[link])
+            if chords:
+                lift = heads[links.ends[link]] - heads[links.starts[link]]
+                slope = _pump_chord(device, flows[link], lift, residuals[link], slope)
             conductances[link] = 1 / max(slope, 1e3 * LEAST_SLOPE)
     return unsettled
+
+
+@inner
+def _pump_chord(device: Device, flow: float, lift: float, residual: float, tangent: float) -> float:
+    """Return the slope of the chord to the flow at this lift, where there is a closed form."""
+    coefficient = device["coefficient"]
+    if device["kind"] == CONSTANT_POWER and lift > 0 and flow * HIGHEST_LIFT > coefficient:
+        return lift / flow
+    if device["kind"] == POWER_CURVE and abs(residual) > 1e-3:
+        spare = device["setting"] - lift
+        driven = (abs(spare) / coefficient) ** (1 / device["exponent"])
+        return residual / (math.copysign(driven, spare) - flow)
+    return tangent

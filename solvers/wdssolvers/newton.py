@@ -20,6 +20,9 @@ TOLERANCE = 1e-8  # m, on the energy residual of every link and outlet
 MOST_ITERATIONS = 300
 
 EAGER_STEPS = 10  # statuses follow each of these; after that they wait for the flows to settle
+# Later steps are halved unless they make progress: Newton's method can cycle across the bend that
+# the Darcy-Weisbach law has between laminar and turbulent flow.
+_TRUSTED_STEPS = 10
 
 
 class Solution(NamedTuple):
@@ -60,6 +63,7 @@ def solve(
     begin(system, iterate, scratch, warm)
     iterations = rounds = np.int64(0)
     stepped, regroup, converged = False, True, False
+    unswitched, least_error = 0, np.inf
     while not converged:
         cold = iterations == 0 and not warm
         settled = _linearise(system, iterate, scratch, cold, regroup, tolerance)
@@ -67,9 +71,15 @@ def solve(
             converged = update_statuses(system, iterate, scratch, rounds) == 0
             stepped, regroup, rounds = False, True, rounds + 1
         elif iterations < most_iterations:
-            take_step(system, iterate, scratch)
-            stepped, regroup, iterations = True, False, iterations + 1
-            if iterations <= EAGER_STEPS:
+            unswitched, least_error = (0, np.inf) if regroup else (unswitched + 1, least_error)
+            length = 1.0
+            if unswitched > _TRUSTED_STEPS:
+                error = _squared_error(system, scratch)
+                length = 1.0 if error < least_error / 2 else 0.5
+                least_error = min(error, least_error)
+            stepped = take_step(system, iterate, scratch, length)
+            regroup, iterations = False, iterations + 1
+            if iterations <= EAGER_STEPS or not stepped:
                 regroup = update_statuses(system, iterate, scratch, rounds) > 0
         else:
             break
@@ -110,6 +120,16 @@ def _linearise(
             )
         unsettled += linearise_outlets(system.outlets, iterate, scratch, tolerance)
     return unsettled == 0
+
+
+@inner
+def _squared_error(system: System, scratch: Scratch) -> float:
+    error = 0.0
+    for link in range(len(system.slots)):
+        error += scratch.conductances[link] * scratch.residuals[link] ** 2
+    for index in range(len(system.outlets)):
+        error += scratch.outlet_conductances[index] * scratch.outlet_residuals[index] ** 2
+    return error
 
 
 @inner
@@ -161,6 +181,10 @@ def finish(system: System, iterate: Iterate, scratch: Scratch, solution: Solutio
     device_terms(links, system.devices, system.points, flows, losses, slopes)
     for node in range(len(heads)):
         heads[node] = iterate.heads[node] if scratch.floating[node] == 0 else np.nan
+    if len(system.outlets) or len(system.devices):  # either can fix a head that no source feeds
+        find_groups(links.starts, links.ends, iterate.status, junctions, scratch.groups)
+        for node in range(junctions):
+            heads[node] = heads[node] if scratch.groups[node] == len(heads) - 1 else np.nan
     node = junctions
     for link in range(len(flows) - 1, len(system.slots) - 1, -1):
         node -= 1

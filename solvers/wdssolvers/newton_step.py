@@ -41,8 +41,16 @@ def held_node(links: Links, device: Device) -> int:
 
 
 @inner
-def take_step(system: System, iterate: Iterate, scratch: Scratch) -> None:
-    """Solve the linearised equations and move the heads and flows of the core to their solution."""
+def _is_holding(device: Device, iterate: Iterate) -> bool:
+    return device["kind"] >= PRV and iterate.status[device["link"]] == ACTIVE
+
+
+@inner
+def take_step(system: System, iterate: Iterate, scratch: Scratch, length: float) -> bool:
+    """Move the core by a share ``length`` of Newton's step.
+
+    Returns False, and does not move, if an active valve cannot hold its head.
+    """
     links, steps, outlets = system.links, scratch.steps, system.outlets
     symmetric = _assemble(system, iterate, scratch)
     upper = scratch.lower if symmetric else scratch.upper
@@ -51,6 +59,10 @@ def take_step(system: System, iterate: Iterate, scratch: Scratch) -> None:
         cholesky.mark_ungrounded(
             pattern, upper, scratch.pivots, steps, FLOW_MARGIN, scratch.floating
         )
+        for index in range(len(system.devices)):
+            device = system.devices[index]
+            if _is_holding(device, iterate) and scratch.floating[held_node(links, device)] != 0:
+                return False
     else:
         fill(scratch.floating[:size], 0.0)
     cholesky.substitute(pattern, upper, scratch.pivots, steps)
@@ -58,18 +70,20 @@ def take_step(system: System, iterate: Iterate, scratch: Scratch) -> None:
 
     for index in range(len(system.devices)):
         device = system.devices[index]
-        if device["kind"] >= PRV and iterate.status[device["link"]] == ACTIVE:
+        if _is_holding(device, iterate):
             node = held_node(links, device)
-            iterate.flows[device["link"]] += steps[node] if device["kind"] == PSV else -steps[node]
+            change = steps[node] if device["kind"] == PSV else -steps[node]
+            iterate.flows[device["link"]] += length * change
             steps[node] = 0.0
     for link in range(len(system.slots)):
-        change = steps[links.starts[link]] - steps[links.ends[link]]
-        iterate.flows[link] += scratch.conductances[link] * (scratch.residuals[link] + change)
+        change = scratch.residuals[link] + (steps[links.starts[link]] - steps[links.ends[link]])
+        iterate.flows[link] += length * scratch.conductances[link] * change
     for index in range(len(outlets)):
         change = scratch.outlet_residuals[index] + steps[outlets[index]["node"]]
-        iterate.outlet_flows[index] += scratch.outlet_conductances[index] * change
+        iterate.outlet_flows[index] += length * scratch.outlet_conductances[index] * change
     for node in range(size):
-        iterate.heads[node] += steps[node]
+        iterate.heads[node] += length * steps[node]
+    return True
 
 
 @inner
@@ -93,7 +107,7 @@ def _assemble(system: System, iterate: Iterate, scratch: Scratch) -> bool:
     symmetric = True
     for index in range(len(system.devices)):
         device = system.devices[index]
-        if device["kind"] >= PRV and iterate.status[device["link"]] == ACTIVE:
+        if _is_holding(device, iterate):
             if symmetric:
                 for slot in range(len(lower)):
                     scratch.upper[slot] = lower[slot]
@@ -102,7 +116,7 @@ def _assemble(system: System, iterate: Iterate, scratch: Scratch) -> bool:
     for index in range(len(system.devices)):
         device = system.devices[index]
         link = device["link"]
-        if device["kind"] >= PRV and iterate.status[link] == ACTIVE:
+        if _is_holding(device, iterate):
             leads = held_node(links, device) == min(links.starts[link], links.ends[link])
             (lower if leads else scratch.upper)[slots[link]] = 1.0
     return symmetric
@@ -153,6 +167,8 @@ def update_statuses(system: System, iterate: Iterate, scratch: Scratch, rounds: 
         if device["kind"] != PIPE:
             loss = device_loss(device, system.points, links.coefficients[MINOR, link], flow)[0]
         start, end = links.starts[link], links.ends[link]
+        if scratch.floating[start] * scratch.floating[end] > 0 and not _is_holding(device, iterate):
+            continue  # nothing is known until a source reaches one side
         upstream = iterate.heads[start] + _FAR * scratch.floating[start]
         downstream = iterate.heads[end] + _FAR * scratch.floating[end]
         wanted = next_status(device, status, flow, upstream, downstream, loss)

@@ -54,7 +54,7 @@ def linearise_outlets(
         needed, slope = outlet_pressure(outlet, x)
         gap, shortfall = z - needed, outlet_share(outlet, z) - x
         chord = abs(shortfall / gap) if abs(gap) > 1e-9 else 1 / max(slope, 1e-6)
-        if scratch.groups[node] != fed:
+        if scratch.groups[node] != fed and outlet["lowest"] == 0:
             x = chord = shortfall = 0.0
         iterate.outlet_flows[index] = x * scale
         scratch.outlet_residuals[index] = iterate.heads[node] - outlet["base"] - needed * span

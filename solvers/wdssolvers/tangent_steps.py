@@ -65,10 +65,17 @@ class Stepper:
         return scratch.residuals[: len(self.system.slots)], mass
 
     def step(self, conductances: Floats, residuals: Floats) -> None:
-        """Take a full step from the last tangents and these terms of the outlets."""
-        self.scratch.outlet_conductances[:] = conductances * self.fed
+        """Take a full step from the last tangents and these terms of the outlets.
+
+        A valve that cannot hold its head is opened or closed first.
+        """
         self.scratch.outlet_residuals[:] = residuals
-        _step(*self.arrays)
+        for _ in range(len(self.system.devices) + 1):
+            self.scratch.outlet_conductances[:] = conductances * self.fed
+            if _step(*self.arrays):
+                return
+            self.switch(settled=True)
+            self.linearise()
 
     def switch(self, settled: bool) -> bool:
         """Update pumps and valves when the default solver would; return whether any changed."""
@@ -116,7 +123,7 @@ class Stepper:
     def _find_fed(self) -> Bools:
         links, groups = self.system.links, self.scratch.groups
         find_groups(links.starts, links.ends, self.status, len(self.system.demands), groups)
-        return groups[self.outlets["node"]] == groups[-1]
+        return (groups[self.outlets["node"]] == groups[-1]) | (self.outlets["lowest"] < 0)
 
 
 def largest(values: Floats) -> float:
@@ -176,8 +183,8 @@ def _linearise(system: System, iterate: Iterate, scratch: Scratch) -> None:
 
 
 @bare_kernel
-def _step(system: System, iterate: Iterate, scratch: Scratch) -> None:
-    take_step(system, iterate, scratch)
+def _step(system: System, iterate: Iterate, scratch: Scratch) -> bool:
+    return take_step(system, iterate, scratch, 1.0)
 
 
 @bare_kernel
