@@ -23,6 +23,7 @@ EAGER_STEPS = 10  # statuses follow each of these; after that they wait for the 
 # Later steps are halved unless they make progress: Newton's method can cycle across the bend that
 # the Darcy-Weisbach law has between laminar and turbulent flow.
 _TRUSTED_STEPS = 10
+_DIVERGED = 1e100
 
 
 class Solution(NamedTuple):
@@ -75,6 +76,8 @@ def solve(
             length = 1.0
             if unswitched > _TRUSTED_STEPS:
                 error = _squared_error(system, scratch)
+                if not error < _DIVERGED:
+                    break
                 length = 1.0 if error < least_error / 2 else 0.5
                 least_error = min(error, least_error)
             stepped = take_step(system, iterate, scratch, length)

@@ -1,18 +1,17 @@
 """The law of one pump, valve or one-way pipe, worked out from its data as EPANET does."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from wdsmodels.errors import InputError
 from wdsmodels.network.elements import Curve, Link, Pipe, Pump, Valve
+from wdsmodels.network.scales import HORSEPOWER
 from wdsmodels.network.snapshot import Snapshot
 from wdsmodels.network.units import FLOW_UNITS, FOOT
 from wdssolvers import devices
 
-_HORSEPOWER = 745.7  # W, as EPANET rounds it
 _LIFT_PER_HORSEPOWER = 8.814 * FOOT  # m, at one cubic foot a second
 _TYPICAL_LIFT = 50.0  # m, where a pump of constant power starts
 _PRESSURE_VALVES = {"PRV": devices.PRV, "PSV": devices.PSV}
@@ -48,19 +47,14 @@ def link_law(snapshot: Snapshot, link: Link, tank_directions: set[int]) -> LinkL
 def _pump_law(snapshot: Snapshot, pump: Pump) -> LinkLaw:
     speed, curve = pump.speed or 1.0, tuple(pump.curve)
     law = LinkLaw(devices.CONSTANT_POWER, direction=1, closed=pump.speed == 0)
-    place = snapshot.network.place(pump)
     if not curve:
-        if pump.power <= 0:
-            raise InputError(f"pump {pump.id} has neither a head curve nor a power", *place)
         unit = FLOW_UNITS[snapshot.network.options.flow_units]
-        work = _LIFT_PER_HORSEPOWER * unit.size * unit.per_cfs * pump.power / _HORSEPOWER * speed**3
+        work = _LIFT_PER_HORSEPOWER * unit.size * unit.per_cfs * pump.power / HORSEPOWER * speed**3
         return law._replace(coefficient=work, typical_flow=work / _TYPICAL_LIFT)
 
     if len(curve) == 1:
         ((flow, head),) = curve
         curve = ((0.0, 1.33334 * head), (flow, head), (2 * flow, 0.0))
-    if any(q1 <= q0 or h1 >= h0 for (q0, h0), (q1, h1) in pairwise(curve)):
-        raise InputError(f"the head of pump {pump.id} must fall as its flow rises", *place)
     if len(curve) != 3 or curve[0][0] != 0:
         middle = speed * (curve[0][0] + curve[-1][0]) / 2
         return law._replace(
@@ -83,9 +77,6 @@ def _valve_law(snapshot: Snapshot, valve: Valve) -> LinkLaw:
     flow = math.pi / 12 * valve.diameter**2
     law = LinkLaw(devices.VALVE, minor=per_loss * valve.minor_loss, typical_flow=flow)
     if valve.kind == "GPV":
-        if len(valve.curve) < 2 or any(b[0] <= a[0] for a, b in pairwise(valve.curve)):
-            cause = f"the curve of valve {valve.id} needs two points or more, at rising flows"
-            raise InputError(cause, *network.place(valve))
         return law._replace(kind=devices.GPV, points=tuple(valve.curve))
     if setting is None or (valve.kind == "PBV" and setting == 0):
         return law

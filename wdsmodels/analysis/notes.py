@@ -46,7 +46,7 @@ def explain(prepared: PreparedNetwork) -> Iterator[str]:
     snapshot, network = prepared.snapshot, prepared.snapshot.network
     if not prepared.converged:
         yield _where_unsettled(prepared)
-    if (dry := np.isnan(prepared.heads)).any():
+    if (dry := np.isnan(prepared.heads)).any() and np.isfinite(prepared.flows).all():
         yield from _cut_off(prepared, dry)
     if narrow := _placeholders(snapshot):
         yield f"{_describe(narrow)}, and so carry next to no water"
@@ -91,6 +91,9 @@ def _cut_off(prepared: PreparedNetwork, dry: np.ndarray) -> Iterator[str]:
 
 def _where_unsettled(prepared: PreparedNetwork) -> str:
     network, units = prepared.snapshot.network, prepared.snapshot.network.units
+    if not np.isfinite(prepared.flows).all():
+        link = network.links[int(np.argmin(np.isfinite(prepared.flows)))]
+        return f"no convergence: the flow in link {link.id} grew without limit"
     with np.errstate(all="ignore"):
         energy, mass, _ = residuals(prepared.current_equations(), prepared.heads, prepared.flows)
     places = [

@@ -34,7 +34,14 @@ def newton(
     """The global gradient method. ``tolerance`` is in metres, on the residual of every law."""
     _refuse_heaviside(prepared)
     prepared.solve(warm=False, tolerance=tolerance, most_iterations=int(max_iterations))
-    return Remarks()
+    if prepared.converged or max_iterations != MOST_ITERATIONS or tolerance != TOLERANCE:
+        return Remarks()
+    # Valves that defeat one sequence of steps seldom defeat another.
+    spent, remarks = prepared.iterations, active_set(prepared)
+    prepared.iterations += spent
+    return Remarks(
+        ["Newton's method did not settle, so the active-set method took over"], remarks.details
+    )
 
 
 def loops(

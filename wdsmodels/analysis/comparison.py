@@ -1,0 +1,152 @@
+"""What ``crosscheck`` found, as data and as text."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from wdsmodels.analysis.notes import shown
+from wdsmodels.network.network import Network
+from wdsmodels.network.units import Unit
+from wdsmodels.plain import plain
+from wdssolvers.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MEASURES = ("head_difference", "flow_difference", "energy_residual", "mass_residual")
+
+
+class Extreme(NamedTuple):
+    """The largest size of something, in SI, and the id of the node or link where it is."""
+
+    size: float
+    at: str | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Answer:
+    """One solver's heads and flows, their distance from the reference, and their residuals.
+
+    A value that is missing is infinite. None stands for what was not given or cannot be measured.
+    """
+
+    heads: Floats | None
+    flows: Floats | None
+    converged: bool | None = None
+    iterations: int | None = None
+    seconds: float | None = None
+    counted: bool = True
+    head_difference: Extreme | None = None
+    flow_difference: Extreme | None = None
+    energy_residual: Extreme | None = None
+    mass_residual: Extreme | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """Return everything but the arrays, flat."""
+        row = {key: getattr(self, key) for key in ("converged", "counted", "iterations", "seconds")}
+        for key in _MEASURES:
+            row[key], row[f"{key}_at"] = getattr(self, key) or (None, None)
+        return row
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Crosscheck:
+    """Several answers for one network. ``skipped`` says why a method gave none.
+
+    The spreads are the largest differences between any two answers that are counted, which is all
+    of them but an EPANET that did not converge.
+    """
+
+    network: Network
+    answers: Mapping[str, Answer]
+    reference: str
+    head_spread: Extreme
+    flow_spread: Extreme
+    head_tolerance: float
+    flow_tolerance: float
+    skipped: Mapping[str, str]
+    failed: bool
+    notes: tuple[str, ...]
+
+    @property
+    def agree(self) -> bool:
+        """Whether every method converged, and to the same heads and flows."""
+        return (
+            not self.failed
+            and all(a.converged is not False for a in self.answers.values() if a.counted)
+            and self.head_spread.size <= self.head_tolerance
+            and self.flow_spread.size <= self.flow_tolerance
+        )
+
+    @property
+    def max_head_difference(self) -> float:
+        return self.head_spread.size
+
+    @property
+    def max_flow_difference(self) -> float:
+        return self.flow_spread.size
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each answer, in SI."""
+        import pandas as pd
+
+        rows = {name: answer.summary() for name, answer in self.answers.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the findings as JSON can hold them, in SI."""
+        found = {
+            "agree": self.agree,
+            "max_head_difference": self.head_spread.size,
+            "max_head_difference_at": self.head_spread.at,
+            "max_flow_difference": self.flow_spread.size,
+            "max_flow_difference_at": self.flow_spread.at,
+            "head_tolerance": self.head_tolerance,
+            "flow_tolerance": self.flow_tolerance,
+            "reference": self.reference,
+            "methods": {name: answer.summary() for name, answer in self.answers.items()},
+            "skipped": dict(self.skipped),
+            "notes": list(self.notes),
+        }
+        return {"format": 1, **plain(found)}
+
+    def to_text(self) -> str:
+        """Return a table and the verdict, in the network's own units."""
+        length, flow = self.network.units.length, self.network.units.flow
+        units = dict(zip(_MEASURES, (length, flow, length, flow), strict=True))
+        titles = [f"{key.replace('_', ' ')} ({unit.label})" for key, unit in units.items()]
+        rows = [["method", "iterations", "ms", *titles]]
+        for name, answer in self.answers.items():
+            steps = "-" if answer.iterations is None else str(answer.iterations)
+            steps += " (failed)" * (answer.converged is False)
+            took = "-" if answer.seconds is None else f"{1000 * answer.seconds:.1f}"
+            rows.append([name, steps, took, *(_cell(getattr(answer, k), units[k]) for k in units)])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines += ["", f"Differences are from {self.reference}."]
+        lines += [f"No answer from {name}: {why}" for name, why in self.skipped.items()]
+        lines += [f"Note: {note}" for note in self.notes]
+        heads = _sentence("heads", self.head_spread, self.head_tolerance, length)
+        flows = _sentence("flows", self.flow_spread, self.flow_tolerance, flow)
+        verdict = "The answers agree" if self.agree else "The answers do NOT agree"
+        return "\n".join([*lines, f"{verdict}: {heads}; {flows}."])
+
+    def __repr__(self) -> str:
+        return self.to_text()
+
+
+def _cell(extreme: Extreme | None, unit: Unit) -> str:
+    if extreme is None:
+        return "-"
+    size = "missing" if math.isinf(extreme.size) else f"{extreme.size / unit.size:.1e}"
+    return f"{size} at {extreme.at}" if extreme.size else "0"
+
+
+def _sentence(what: str, spread: Extreme, tolerance: float, unit: Unit) -> str:
+    if math.isinf(spread.size):
+        return f"{what} are missing, first at {spread.at}"
+    place = f" at {spread.at}" if spread.size else ""
+    allowed = shown(tolerance, unit)
+    return f"{what} differ by up to {shown(spread.size, unit)}{place} ({allowed} allowed)"

@@ -1,0 +1,205 @@
+"""Solve one network by every method, and compare the answers with each other and with a user's."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wdsmodels.analysis import epanet
+from wdsmodels.analysis.answers import Values, given_flows, given_heads
+from wdsmodels.analysis.comparison import Answer, Crosscheck, Extreme
+from wdsmodels.analysis.demand import PressureDemand, Pressures, pressure_demand
+from wdsmodels.analysis.equations import equations
+from wdsmodels.analysis.notes import check_placeholders
+from wdsmodels.analysis.prepared import PreparedNetwork
+from wdsmodels.analysis.residuals import residuals
+from wdsmodels.analysis.simulate import snapshot_of, steady_state
+from wdsmodels.analysis.solvers import METHODS
+from wdsmodels.analysis.state import State
+from wdsmodels.errors import InputError, SolveError, UnsupportedError
+from wdsmodels.network.elements import Link, Node
+from wdsmodels.network.network import Network
+from wdsmodels.network.snapshot import Snapshot
+from wdssolvers.arrays import Floats
+from wdssolvers.system import Equations
+
+HEAD_TOLERANCE = 0.01  # m
+FLOW_SHARE = 0.1  # per metre of head tolerance: 1 cm allows 0.1% of the largest flow
+_LEAST_FLOW_TOLERANCE = 1e-6  # m³/s
+
+
+def crosscheck(
+    network: Network,
+    *,
+    methods: Sequence[str] | None = None,
+    heads: Values | None = None,
+    flows: Values | None = None,
+    tolerance: float | None = None,
+    demand_model: str | None = None,
+    relation: str | None = None,
+    min_pressure: Pressures | None = None,
+    service_pressure: Pressures | None = None,
+    exponent: float | None = None,
+    demand_factor: float = 1.0,
+) -> Crosscheck:
+    """Compare every method of ``simulate`` that applies, and "epanet" if it is installed.
+
+    Your own ``heads`` and ``flows`` join in as the answer "yours". Each is an array in SI in the
+    network's order, a mapping by id in SI, or a CSV file of ids and values in the network's units.
+    Answers agree if their heads are within ``tolerance`` (1 cm) and their flows within 0.1% of the
+    largest flow, or in proportion. The demand options are those of ``simulate``.
+    """
+    tolerance = HEAD_TOLERANCE if tolerance is None else tolerance
+    if not 0 < tolerance < math.inf:
+        raise InputError(f"the tolerance must be positive, not {tolerance}")
+    if isinstance(network, Snapshot):
+        raise InputError("crosscheck takes a network, not a snapshot of one")
+    snapshot = snapshot_of(network, demand_factor)
+    demand = pressure_demand(
+        network,
+        demand_model=demand_model,
+        relation=relation,
+        min_pressure=min_pressure,
+        service_pressure=service_pressure,
+        exponent=exponent,
+    )
+    check_placeholders(snapshot)
+    own_heads = None if heads is None else given_heads(heads, network, snapshot.source_heads)
+    own_flows = None if flows is None else given_flows(flows, network)
+    has_own = heads is not None or flows is not None
+
+    runs, skipped, failed = {}, {}, False
+    for method in _chosen(methods, has_own):
+        try:
+            runs[method] = _run(method, snapshot, demand, demand_factor)
+        except (UnsupportedError, SolveError) as error:
+            if methods is not None and isinstance(error, UnsupportedError):
+                raise
+            skipped[method] = getattr(error, "cause", str(error))
+            failed |= isinstance(error, SolveError) and (method != "epanet" or methods is not None)
+    if not runs:
+        raise SolveError("no method could solve the network: " + "; ".join(skipped.values()))
+
+    states = [state for state, _ in runs.values()]
+    reference = next((state for state in states if state.converged), states[0])
+    judge = _Judge(reference, _final_equations(snapshot, demand))
+    answers = {name: judge.solver(state, seconds) for name, (state, seconds) in runs.items()}
+    if has_own:
+        answers["yours"] = judge.user(own_heads, own_flows)
+    counted = [answer for answer in answers.values() if answer.counted]
+    largest_flow = float(np.nan_to_num(np.abs(reference.flows)).max(initial=0.0))
+    return Crosscheck(
+        network=network,
+        answers=answers,
+        reference=reference.method,
+        head_spread=_spread([answer.heads for answer in counted], network.nodes),
+        flow_spread=_spread([answer.flows for answer in counted], network.links),
+        head_tolerance=tolerance,
+        flow_tolerance=max(FLOW_SHARE * tolerance * largest_flow, _LEAST_FLOW_TOLERANCE),
+        skipped=skipped,
+        failed=failed,
+        notes=tuple(dict.fromkeys(note for state in states for note in _notes(state, reference))),
+    )
+
+
+def _chosen(methods: Sequence[str] | None, has_own: bool) -> list[str]:
+    known = [*METHODS, "epanet"]
+    if methods is None:
+        return known
+    chosen = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    if unknown := [method for method in chosen if method not in known]:
+        raise InputError(f"unknown method {unknown[0]!r}: choose {', '.join(known)}")
+    if len(chosen) + has_own < 2:  # one answer alone would always agree
+        chosen.insert(0, "active-set" if chosen == ["newton"] else "newton")
+    return sorted(chosen, key=known.index)
+
+
+def _run(
+    method: str, snapshot: Snapshot, demand: PressureDemand | None, demand_factor: float
+) -> tuple[State, float]:
+    """Return a method's state, and the seconds that it takes once its code is loaded."""
+    if method == "epanet":
+        state = epanet.epanet_state(snapshot.network, demand, demand_factor=demand_factor)
+        return state, state.details["seconds"]
+    if method != "ipopt":
+        steady_state(snapshot, demand, method=method, max_iterations=2)
+    started = time.perf_counter()
+    return steady_state(snapshot, demand, method=method), time.perf_counter() - started
+
+
+def _final_equations(snapshot: Snapshot, demand: PressureDemand | None) -> Equations:
+    """Return the equations with the links as pressure controls and stalled pumps leave them."""
+    if not snapshot.pressure_controls and not any(pump.power for pump in snapshot.network.pumps):
+        return equations(snapshot, demand)
+    prepared = PreparedNetwork(snapshot, demand)
+    prepared.solve()
+    return prepared.current_equations()
+
+
+def _notes(state: State, reference: State) -> list[str]:
+    if state.method == "epanet" and not state.converged:
+        return [f"EPANET did not reach its accuracy of {epanet.ACCURACY:g}, and is not counted"]
+    if state is reference:
+        return list(state.notes)
+    shared = {note[:20] for note in reference.notes}  # the same remark, perhaps in other digits
+    return [f"{state.method}: {note}" for note in state.notes if note[:20] not in shared]
+
+
+@dataclass
+class _Judge:
+    """Measures answers against the equations and the reference, where that has heads."""
+
+    reference: State
+    equations: Equations
+
+    def solver(self, state: State, seconds: float) -> Answer:
+        # A junction that draws nothing may be cut off or not, as a valve at rest is shut or open.
+        idle = np.pad(self.reference.outflows == 0, (0, len(state.network.sources)))
+        heads = np.where(np.isnan(state.heads) & idle, self.reference.heads, state.heads)
+        return replace(
+            self.user(heads, state.flows),
+            converged=state.converged,
+            iterations=state.iterations,
+            seconds=seconds,
+            counted=state.converged or state.method != "epanet",
+        )
+
+    def user(self, heads: Floats | None, flows: Floats | None) -> Answer:
+        network, reference = self.reference.network, self.reference
+        answer = Answer(heads=None, flows=None)
+        if heads is not None:
+            missing = np.where(np.isnan(heads), np.inf, heads)
+            heads = np.where(np.isnan(reference.heads), np.nan, missing)
+            distance = _extreme(np.abs(heads - reference.heads), network.nodes)
+            answer = replace(answer, heads=heads, head_difference=distance)
+        if flows is not None:
+            flows = np.where(np.isnan(flows), np.inf, flows)
+            distance = _extreme(np.abs(flows - reference.flows), network.links)
+            with np.errstate(all="ignore"):
+                errors = residuals(
+                    self.equations, reference.heads if heads is None else heads, flows
+                )
+            balance = [_extreme(errors.mass, network.nodes), _extreme(errors.stray, network.links)]
+            answer = replace(
+                answer,
+                flows=flows,
+                flow_difference=distance,
+                energy_residual=None if heads is None else _extreme(errors.energy, network.links),
+                mass_residual=max(balance, key=lambda extreme: extreme.size),
+            )
+        return answer
+
+
+def _extreme(sizes: Floats, elements: Sequence[Node | Link]) -> Extreme:
+    if np.isnan(sizes).all():
+        return Extreme(0.0, None)
+    return Extreme(float(np.nanmax(sizes)), elements[int(np.nanargmax(sizes))].id)
+
+
+def _spread(arrays: list[Floats | None], elements: Sequence[Node | Link]) -> Extreme:
+    """Return the largest difference between any two of the arrays."""
+    given = [array for array in arrays if array is not None]
+    with np.errstate(invalid="ignore"):
+        return _extreme(np.ptp(given, axis=0) if given else np.zeros(0), elements)

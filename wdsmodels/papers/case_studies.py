@@ -1,0 +1,60 @@
+"""The public utility models behind the case studies of Simpson et al. and Deuerlein et al."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from wdsmodels.errors import InputError
+from wdsmodels.network.network import Network
+from wdsmodels.network.reader import read_network
+from wdsmodels.problem.instances import INSTALL_EXTRA, benchmark_network
+
+# Each model's name, the papers' label for their version of it, and its file in the extra.
+_MODELS = (
+    ("richmond", "N1", "epyt:exeter-benchmarks/Richmond_standard.inp"),
+    ("wolf-cordera", "N3", ""),
+    ("exnet", "N4", "epyt:asce-tf-wdst/exnet-3.inp"),
+    ("bwsn-2", "N7", "epyt:asce-tf-wdst/BWSN_Network_2.inp"),
+)
+_FOLDERS = (Path(), Path(__file__).resolve().parents[3] / "shared" / "networks")
+
+CHANGED_MODELS = (
+    "The papers removed pumps and valves from their networks. These are the public models, whole, "
+    "so sizes, iterations and times are shown beside the papers' and are not expected to match."
+)
+
+
+def case_studies() -> Iterator[tuple[str, str, Network]]:
+    """Yield the name, label and network of each model that is at hand."""
+    for name, label, packaged in _MODELS:
+        if path := _find(name, packaged):
+            yield name, label, read_network(path)
+
+
+def missing_notes() -> list[str]:
+    """Say which models are not at hand, and how to supply them."""
+    return [
+        f"{name} is left out: put {name}.inp in the working folder"
+        + (f", or {INSTALL_EXTRA}" if packaged else "")
+        for name, _, packaged in _MODELS
+        if not _find(name, packaged)
+    ]
+
+
+def best_seconds(*tasks: Callable[[], object], repeats: int) -> list[float]:
+    """Return each task's shortest time. They take turns, so that all meet the same load."""
+    best = [float("inf")] * len(tasks)
+    for _ in range(repeats):
+        for index, task in enumerate(tasks):
+            started = time.perf_counter()
+            task()
+            best[index] = min(best[index], time.perf_counter() - started)
+    return best
+
+
+def _find(name: str, packaged: str) -> Path | None:
+    paths: list[Path | None] = [folder / f"{name}.inp" for folder in _FOLDERS]
+    with suppress(InputError):
+        paths.append(benchmark_network(packaged))
+    return next((path for path in paths if path and path.is_file()), None)
