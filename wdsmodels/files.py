@@ -4,11 +4,13 @@ import codecs
 import os
 import re
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from wdsmodels.errors import InputError
 
 LARGEST_FILE = 200_000_000  # bytes
+MOST_LINES = 20_000_000
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,8 +41,15 @@ def read_bytes(path: str | Path) -> bytes:
     raise InputError(f"the file is larger than the limit of {LARGEST_FILE // 10**6} MB", path)
 
 
+def read_text(path: str | Path) -> tuple[str, str]:
+    """Return a file's text and the name of its encoding."""
+    return decode(read_bytes(path), path)
+
+
 def decode(data: bytes, path: str | Path | None = None) -> tuple[str, str]:
     """Return the text, without any byte-order mark, and the name of its encoding."""
+    if max(data.count(b"\n"), data.count(b"\r")) > MOST_LINES:
+        raise InputError(f"the file has more lines than the limit of {MOST_LINES:,}", path)
     if encoding := _unicode_form(data):
         try:
             return data.decode(encoding).lstrip("\ufeff"), encoding
@@ -48,19 +57,20 @@ def decode(data: bytes, path: str | Path | None = None) -> tuple[str, str]:
             line = data[: error.start].decode(encoding, "ignore").count("\n") + 1
             cause = f"the text starts as {encoding.upper()} but is damaged; save it again as UTF-8"
             raise InputError(cause, path, line) from None
-    for encoding in ("utf-8", None, "cp1252"):
-        encoding = encoding or _code_page(data)
-        try:
+    with suppress(UnicodeDecodeError):
+        return data.decode(), "utf-8"
+    if (text := _patched_utf8(data)) is not None:
+        return text, "utf-8"
+    for encoding in (_code_page(data), "cp1252"):
+        with suppress(UnicodeDecodeError):
             return data.decode(encoding), encoding
-        except UnicodeDecodeError:
-            continue
     return data.decode("latin-1"), "latin-1"
 
 
 def split_lines(text: str) -> list[str]:
     """Split at Unix, Windows and old Macintosh line endings, and at nothing else."""
     if "\r" in text:
-        text = re.sub(r"\r{1,2}\n|\r", "\n", text)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.split("\n")
 
 
@@ -97,14 +107,29 @@ def _unicode_form(data: bytes) -> str | None:
     return None
 
 
+def _patched_utf8(data: bytes) -> str | None:
+    """Return the text if it is UTF-8 but for a few bytes pasted in from a Western code page."""
+    text = data.decode(errors="surrogateescape")
+    strays = len(data) - len(data.decode(errors="ignore").encode())
+    if 2 * strays > len(text) - len(text.encode("ascii", "ignore")):
+        return None
+    if re.search(r"[\udc80-\udcff][\x80-\ud7ff]|[\x80-\ud7ff][\udc80-\udcff]", text):
+        return None  # two-byte characters of another code page, some of which pass for UTF-8
+    western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return text.translate(western)
+
+
 def _code_page(data: bytes) -> str:
     """Tell the commonest Windows code pages apart by how their letters stand together.
 
     Accents stand alone among Latin letters; Chinese, Japanese and Cyrillic come in runs.
     """
     runs = re.findall(rb"([a-z]?)([\x80-\xff]+)", data[:_SAMPLE])
+    high = b"".join(run for _, run in runs)
+    if 3 * len(re.findall(rb"[\x81-\x83\x88\x89\x8b\x8d\x8f\x90]", high)) > len(high):
+        return "cp932"  # these start kana and common kanji, and are hardly used elsewhere
     apart = b"".join(run for latin, run in runs if len(run) > 1 and (not latin or len(run) > 3))
-    if 2 * len(apart) <= sum(len(run) for _, run in runs):
+    if 2 * len(apart) <= len(high):
         return "cp1252"
     leads = apart[0::2]
     if 2 * sum(lead < 0xA0 for lead in leads) > len(leads):

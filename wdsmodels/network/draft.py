@@ -1,6 +1,7 @@
 """Edits to the lines of an EPANET file that leave everything else in it as it was."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -16,6 +17,9 @@ class Draft:
     def __init__(self, text: str) -> None:
         self.sections = Sections(text)
         self._ending = line_ending(text)
+        # Each line keeps its own ending, unless that is a lone CR, which EPANET cannot read.
+        endings = re.findall(r"\r{0,2}\n|\r", text)
+        self._endings = [self._ending if ending == "\r" else ending for ending in endings]
         self._changed: dict[int, str | None] = {}
         self._inserted: dict[int, list[str]] = defaultdict(list)
         self._appended: dict[str, list[str]] = defaultdict(list)
@@ -55,16 +59,15 @@ class Draft:
         inserted = defaultdict(list, {line: list(new) for line, new in self._inserted.items()})
         spans = self.sections.spans
         for section in sorted(self._appended, key=lambda s: (not spans.get(s), MODELLED.index(s))):
-            line, texts = self._end_of(section), self._appended[section]
+            line, new = self._end_of(section), self._appended[section]
             if not spans.get(section):
-                texts = ["", f"[{section}]", *texts] if line else [f"[{section}]", *texts, ""]
-            inserted[line] += texts
-        lines = inserted[0]
-        for line, original in enumerate(self.sections.lines, 1):
-            if (text := self._changed.get(line, original)) is not None:
-                lines.append(text)
-            lines += inserted.get(line, ())
-        return self._ending.join(lines)
+                new = ["", f"[{section}]", *new] if line else [f"[{section}]", *new, ""]
+            inserted[line] += new
+        parts = [text + self._ending for text in inserted[0]]
+        for line, (old, ending) in enumerate(zip_longest(self.sections.lines, self._endings), 1):
+            texts = [self._changed.get(line, old), *inserted.get(line, ())]
+            parts += [text + (ending or self._ending) for text in texts if text is not None]
+        return "".join(parts).removesuffix(self._ending)  # the last line had none
 
     def _end_of(self, section: str) -> int:
         """Return the last line of a section, or the line that a missing one should follow."""
@@ -77,7 +80,10 @@ class Draft:
 
 
 def row_text(words: Words) -> str:
-    return " " + " ".join(_spelt(word).ljust(11) for word in words).rstrip()
+    text = " " + " ".join(_spelt(word).ljust(11) for word in words).rstrip()
+    # After a quoted id EPANET 2.3 reads on past the row's end; a blank comment gives it nothing.
+    overrun = sum(len(quoted.encode()) for quoted in re.findall(r'"[^"]*"', text))
+    return f"{text} ;{' ' * overrun}" if overrun else text
 
 
 def _spelt(word: str | float) -> str:

@@ -129,6 +129,11 @@ class Network:
             darcy=options.headloss == "D-W",
         )
 
+    @property
+    def path(self) -> Path | None:
+        """The file it was read from, if any."""
+        return self.origin.path if self.origin else None
+
     def place(self, element: Node | Link) -> tuple[Path | None, int | None]:
         """Return the file and line that define an element, for ``InputError(cause, *place)``."""
         if self.origin is None:

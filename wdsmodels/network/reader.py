@@ -1,14 +1,16 @@
 """Read EPANET input files: versions 2.2 and 2.3, and the older syntax still found in the wild."""
 
+import gc
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from wdsmodels.errors import InputError
-from wdsmodels.files import decode, read_bytes
+from wdsmodels.files import read_text
 from wdsmodels.network.elements import (
     Control,
     Curve,
@@ -38,7 +40,8 @@ Element = TypeVar("Element", Node, Link)
 _PIPE_STATES = {"OPEN": (False, False), "CLOSED": (True, False), "CV": (False, True)}
 _PUMP_WORDS = {word: word.lower() for word in ("HEAD", "POWER", "SPEED", "PATTERN")}
 _VALVE_KINDS: dict[str, ValveKind] = {kind: kind for kind in get_args(ValveKind)}
-_TRIGGERS: dict[str, Any] = {"ABOVE": "above", "BELOW": "below", "TIME": "time", "CLOCK": "clock"}
+_LEVELS: dict[str, Any] = {"ABOVE": "above", "BELOW": "below"}
+_TIMERS: dict[str, Any] = {"TIME": "time", "CLOCKTIME": "clock"}
 
 
 def read_network(path: str | Path) -> Network:
@@ -47,15 +50,19 @@ def read_network(path: str | Path) -> Network:
     Raises InputError, with the file, line and cause, for anything that is wrong with it.
     """
     path = Path(path)
-    network = parse_network(*decode(read_bytes(path), path), path)
-    check_supply(network)
+    with _collector_paused():
+        network = parse_network(*read_text(path), path)
+        check_supply(network)
     return network
 
 
 def parse_network(text: str, encoding: str, path: Path) -> Network:
     """Return the network that an input file's text describes."""
     text = with_decimal_points(text, path)
-    return _Reader(Sections(text, path)).network(text, encoding, path)
+    sections = Sections(text, path)
+    sections.limit_rows(("JUNCTIONS", "RESERVOIRS", "TANKS"), MOST_ELEMENTS)
+    sections.limit_rows(("PIPES", "PUMPS", "VALVES"), MOST_ELEMENTS)
+    return _Reader(sections).network(text, encoding, path)
 
 
 def is_old_pump(words: list[str]) -> bool:
@@ -72,6 +79,18 @@ def links_in_status(words: list[str], links: Mapping[str, object]) -> list[str]:
     if whole(first) and whole(last):
         return [name for name in links if whole(name) and int(first) <= int(name) <= int(last)]
     return [name for name in links if first <= name <= last]
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects and no garbage; looking for some takes a fifth of the time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def _find(table: Mapping[str, T], name: str, what: str) -> T:
@@ -133,8 +152,6 @@ class _Reader:
     ) -> dict[str, int]:
         """Add the elements of the named sections, and return the line of each."""
         sections = self.sections
-        if sum(len(span) for name in parsers for span in sections.spans[name]) > MOST_ELEMENTS:
-            self.refuse_excess(list(parsers))
         lines: dict[str, int] = {}
         for section, parser in parsers.items():
             for line, element in sections.parse(section, parser):
@@ -144,12 +161,6 @@ class _Reader:
                     raise InputError(cause, sections.path, second)
                 elements[element.id], lines[element.id] = element, line
         return lines
-
-    def refuse_excess(self, names: list[str]) -> None:
-        texts = (text for name in names for _, text in self.sections.texts(name))
-        if sum(text.lstrip()[:1] not in ";" for text in texts) > MOST_ELEMENTS:
-            cause = f"more {', '.join(names).lower()} than the limit of {MOST_ELEMENTS:,}"
-            raise InputError(cause, self.sections.path)
 
     def pattern(self, words: list[str]) -> None:
         self.patterns.setdefault(words[0], []).extend(map(number, words[1:]))
@@ -305,14 +316,14 @@ class _Reader:
         words = words[:-1] if disabled else words
         control = self.action(_find(self.links, words[1], "link"), words[2])
         if words[3].upper() == "AT":
-            trigger = keyword(words[4], {k: _TRIGGERS[k] for k in ("TIME", "CLOCK")}, "trigger")
+            trigger = keyword(words[4], _TIMERS, "trigger")
             time = seconds(words[5:])
             control = replace(
                 control, trigger=trigger, threshold=time % DAY if trigger == "clock" else time
             )
         else:
             node = _find(self.nodes, words[5], "node")
-            trigger = keyword(words[6], {k: _TRIGGERS[k] for k in ("ABOVE", "BELOW")}, "trigger")
+            trigger = keyword(words[6], _LEVELS, "trigger")
             threshold = number(words[7]) * self.scales.threshold(node)
             control = replace(control, trigger=trigger, threshold=threshold, node=node.id)
         return None if disabled else control

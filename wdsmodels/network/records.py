@@ -30,7 +30,7 @@ class Recorder:
     """Gives the rows for an element, in the form that the draft has them in already."""
 
     def __init__(self, network: Network, draft: Draft) -> None:
-        self.network, self.draft = network, draft
+        self.draft = draft
         self.scales = Scales(network.options)
         self.curves: dict[str, list[tuple[float, float]]] = {}
         for _, (name, x, y, *_rest) in draft.sections.rows("CURVES"):
@@ -128,18 +128,19 @@ class Recorder:
         self.draft.put("CURVES", name, [[name, x / x_unit, y / y_unit] for x, y in curve])
         return name
 
-    def control(self, control: Control) -> Words:
-        network = self.network
-        action: str | float = "CLOSED" if control.closed else "OPEN"
-        if control.setting is not None and not (control.closed and control.setting):
-            link = network.links[network.link_index[control.link]]
-            action = control.setting / self.scales.setting(link)
-        if control.node is None:
-            when = "TIME" if control.trigger == "time" else "CLOCKTIME"
-            return ["LINK", control.link, action, "AT", when, _clock(control.threshold)]
-        unit = self.scales.threshold(network.nodes[network.node_index[control.node]])
-        condition = ["IF", "NODE", control.node, control.trigger.upper()]
-        return ["LINK", control.link, action, *condition, control.threshold / unit]
+
+def control_words(control: Control, network: Network) -> Words:
+    scales = Scales(network.options)
+    action: str | float = "CLOSED" if control.closed else "OPEN"
+    if control.setting is not None and not (control.closed and control.setting):
+        link = network.links[network.link_index[control.link]]
+        action = control.setting / scales.setting(link)
+    if control.node is None:
+        when = "TIME" if control.trigger == "time" else "CLOCKTIME"
+        return ["LINK", control.link, action, "AT", when, _clock(control.threshold)]
+    unit = scales.threshold(network.nodes[network.node_index[control.node]])
+    condition = ["IF", "NODE", control.node, control.trigger.upper()]
+    return ["LINK", control.link, action, *condition, control.threshold / unit]
 
 
 def option_values(network: Network) -> dict[str, str | float | None]:

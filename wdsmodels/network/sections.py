@@ -68,9 +68,10 @@ class Sections:
 
     def parse(self, section: str, parser: Callable[[list[str]], T]) -> Iterator[tuple[int, T]]:
         """Yield what ``parser`` makes of each row, and give its errors their place."""
-        for line, words in self.rows(section):
+        for line, text in self.texts(section):
             try:
-                yield line, parser(words)
+                if words := words_of(text):
+                    yield line, parser(words)
             except InputError as error:
                 raise InputError(f"[{section}] {error.cause}", self.path, line) from None
             except IndexError:
@@ -81,6 +82,14 @@ class Sections:
         """Call ``action`` on each row."""
         for _ in self.parse(section, action):
             pass
+
+    def limit_rows(self, names: tuple[str, ...], most: int) -> None:
+        """Refuse more rows than ``most`` in these sections together, without reading them."""
+        if sum(len(span) for name in names for span in self.spans.get(name, ())) > most:
+            starts = (text.lstrip()[:1] for name in names for _, text in self.texts(name))
+            if sum(start not in ("", ";") for start in starts) > most:
+                cause = f"more {', '.join(names).lower()} than the limit of {most:,}"
+                raise InputError(cause, self.path)
 
     def _refuse_misspelling(self, name: str, line: int) -> None:
         """Unknown sections are carried along, but a misspelt one would lose data unnoticed."""

@@ -33,6 +33,8 @@ _WITHOUT_EFFECT = {
 def keyword(word: str, meanings: Mapping[str, T], what: str) -> T:
     """Return the meaning of the keyword that ``word`` starts with, in any letter case."""
     upper = word.upper()
+    if upper in meanings:
+        return meanings[upper]
     for name, meaning in meanings.items():
         if upper.startswith(name):
             return meaning

@@ -50,7 +50,7 @@ def number(text: str) -> float:
 
 
 def readings(text: str) -> dict[str, float]:
-    """Return the value of ``text`` for each decimal mark, "." or ",", under which it is a number."""
+    """Return the value of ``text`` under each decimal mark, "." or ",", that suits it."""
     text = _GROUPING.sub("", unicodedata.normalize("NFKC", text).strip()).replace("−", "-")
     values = {
         mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
@@ -86,6 +86,7 @@ def local_number(text: str, mark: str | None) -> float:
 
 def split_unit(text: str) -> tuple[str, str]:
     """Return the number that the text starts with, and the unit after it."""
+    text = unicodedata.normalize("NFKC", text)
     match = re.match(rf"\s*[-+−]?[.,]?\d(?:[\d.,]|[\s'’](?=\d)){{0,60}}{_EXPONENT}", text)
     return (match[0].strip(), text[match.end() :].strip()) if match else (text.strip(), "")
 

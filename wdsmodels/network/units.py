@@ -1,5 +1,6 @@
 """Units. Everything inside the package is SI; these factors apply where people read and write."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -89,7 +90,7 @@ _ALIASES = {
     "cm": "centimeter centimeters centimetre centimetres",
     "km": "kilometer kilometers kilometre kilometres",
     "ft": "foot feet lf '",
-    "in": 'inch inches " ″ ”',
+    "in": 'inch inches " ′′ ”',
     "bar": "bars",
     "L/s": "lps l/sec",
     "L/min": "lpm",
@@ -109,7 +110,7 @@ def unit_sizes(quantity: str, specific_gravity: float = 1.0) -> Mapping[str, flo
     if quantity == "pressure":
         return {
             label: size / (1.0 if label in LENGTH else specific_gravity)
-            for label, size in PRESSURE.items()
+            for label, size in (PRESSURE | {"MPa": 1000 * PRESSURE["kPa"]}).items()
         }
     if quantity == "velocity":
         return {"m/s": 1.0, "ft/s": FOOT}
@@ -120,7 +121,9 @@ def unit_sizes(quantity: str, specific_gravity: float = 1.0) -> Mapping[str, flo
 
 def find_unit(name: str, sizes: Mapping[str, float]) -> float | None:
     """Return the size of the unit called ``name``, in any usual spelling, if it is among these."""
-    plain = "".join(name.lower().split()).replace("³", "3").replace("^", "").rstrip(".")
+    plain = (
+        "".join(unicodedata.normalize("NFKC", name).lower().split()).replace("^", "").rstrip(".")
+    )
     label = _LABELS.get(plain, plain).lower()
     return next((size for known, size in sizes.items() if known.lower() == label), None)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from numbers import Real
 from typing import TYPE_CHECKING, Any, get_args
@@ -13,6 +14,7 @@ from wdsmodels.errors import InputError
 from wdsmodels.network.elements import (
     Control,
     Curve,
+    Demand,
     Junction,
     Link,
     Node,
@@ -37,6 +39,8 @@ LARGEST, SMALLEST = 1e15, 1e-15
 
 def check_number(name: str, value: Any, lowest: float = -LARGEST) -> None:
     """Refuse what is not an ordinary number from ``lowest`` up; SMALLEST stands for "positive"."""
+    if type(value) is float and lowest <= value <= LARGEST:
+        return
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         raise InputError(f"{name} must be a number, not {shown(value)}")
     size: Any = value
@@ -87,7 +91,7 @@ def check_network(network: Network) -> None:
     _check_unique(network, network.nodes, len(network.node_index))
     _check_unique(network, network.links, len(network.link_index))
     for field, (kind, check) in _CHECKS.items():
-        for element in getattr(network, field):
+        for element in _doubtful(network, field):
             try:
                 check(element, network)
             except InputError as error:
@@ -100,14 +104,13 @@ def check_network(network: Network) -> None:
         for control in network.controls:
             _check_control(control, network)
     except InputError as error:
-        raise InputError(error.cause, network.origin and network.origin.path) from None
+        raise InputError(error.cause, network.path) from None
 
 
 def check_supply(network: Network, without: Collection[str] = ()) -> None:
     """Refuse a demand with no path to a source, whatever the links' status, ``without`` some."""
-    path = network.origin.path if network.origin else None
     if not network.sources:
-        raise InputError("the network has no reservoir or tank", path)
+        raise InputError("the network has no reservoir or tank", network.path)
     neighbours = defaultdict(list)
     for link in network.links:
         if link.id not in without:
@@ -129,6 +132,31 @@ def check_supply(network: Network, without: Collection[str] = ()) -> None:
             raise InputError(cause + ending, *network.place(junction))
 
 
+def _doubtful(network: Network, field: str) -> Sequence[Any]:
+    """Pass over the plainly sound junctions and pipes: each design makes a network to check."""
+    nodes, patterns, most = network.node_index, {None, *network.patterns}, LARGEST
+    with suppress(TypeError, ValueError):  # something is not even a number
+        if field == "junctions":
+            return [
+                junction
+                for junction in network.junctions
+                if not abs(junction.elevation) + abs(junction.demand) <= most
+                or junction.pattern not in patterns
+                or junction.other_demands
+                or junction.emitter != 0
+            ]
+        if field == "pipes":
+            return [
+                pipe
+                for pipe in network.pipes
+                if not (SMALLEST <= pipe.length <= most and SMALLEST <= pipe.diameter <= most)
+                or not (SMALLEST <= pipe.roughness <= most and 0 <= pipe.minor_loss <= most)
+                or not (pipe.start in nodes and pipe.end in nodes and pipe.start != pipe.end)
+                or not pipe.leak_area == pipe.leak_expansion == 0
+            ]
+    return getattr(network, field)
+
+
 def _check_unique(network: Network, elements: Sequence[Node | Link], distinct: int) -> None:
     if distinct < len(elements):
         seen = set()
@@ -140,15 +168,12 @@ def _check_unique(network: Network, elements: Sequence[Node | Link], distinct: i
 
 def _check_fields(element: object, lowest: float, *fields: str) -> None:
     for field in fields:
-        value = getattr(element, field)
-        if type(value) is not float or not lowest <= value <= LARGEST:  # spares most the call
-            check_number(field, value, lowest)
+        check_number(field, getattr(element, field), lowest)
 
 
 def _check_numbers(name: str, values: Iterable[float]) -> None:
     for value in values:
-        if type(value) is not float or not abs(value) <= LARGEST:
-            check_number(name, value)
+        check_number(name, value)
 
 
 def _check_pattern(name: str | None, network: Network) -> None:
@@ -176,6 +201,8 @@ def _check_junction(junction: Junction, network: Network) -> None:
     _check_fields(junction, 0.0, "emitter")
     _check_pattern(junction.pattern, network)
     for demand in junction.other_demands:
+        if not isinstance(demand, Demand):
+            raise InputError(f"other_demands must hold Demands, not {shown(demand)}")
         _check_fields(demand, -LARGEST, "base")
         _check_pattern(demand.pattern, network)
 

@@ -5,16 +5,17 @@ from pathlib import Path
 
 from wdsmodels.errors import InputError
 from wdsmodels.files import write_atomically
-from wdsmodels.network.draft import Draft, row_text
+from wdsmodels.network.draft import Draft, Words, row_text
 from wdsmodels.network.elements import Link, Node
 from wdsmodels.network.ids import check_id
 from wdsmodels.network.network import Network, Options
 from wdsmodels.network.reader import is_old_pump, links_in_status, parse_network
-from wdsmodels.network.records import Recorder, option_values, own_options
+from wdsmodels.network.records import Recorder, control_words, option_values, own_options
 from wdsmodels.network.scales import Scales
 from wdsmodels.network.sections import OWN_OPTION
 from wdsmodels.network.settings import KEYS, key_of
 from wdsmodels.network.spelling import shown
+from wdsmodels.network.validation import check_number
 
 _NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS", "DEMANDS", "EMITTERS")
 _LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES", "LEAKAGE", "STATUS")
@@ -126,22 +127,24 @@ class _Update:
                 check_id(name)
             if factors != before.get(name) or name not in after:
                 factors = factors or ((1.0,) if name in after else ())
-                rows = [[name, *factors[k : k + 6]] for k in range(0, len(factors), 6)]
+                rows: list[Words] = [[name, *factors[k : k + 6]] for k in range(0, len(factors), 6)]
                 self.draft.put("PATTERNS", name, rows)
 
     def controls(self) -> None:
         """Keep the rows of controls that are still there in the same order, and add the rest."""
-        before, after, kept = iter(self.before.controls), self.after.controls, 0
+        before = (control_words(control, self.before) for control in self.before.controls)
+        after = [control_words(control, self.after) for control in self.after.controls]
+        kept = 0
         for line, words in self.sections.rows("CONTROLS"):
             if words[-1].upper() == "DISABLED":
                 if words[1] in self.gone_links or words[5] in self.gone_nodes:
                     self.draft.delete(line)
-            elif (next(before),) == after[kept : kept + 1] and not self.rescaled:
+            elif [next(before)] == after[kept : kept + 1]:
                 kept += 1
             else:
                 self.draft.delete(line)
         for control in after[kept:]:
-            self.draft.append("CONTROLS", row_text(self.recorder.control(control)))
+            self.draft.append("CONTROLS", row_text(control))
 
     def options(self) -> None:
         before, after = option_values(self.before), option_values(self.after)
@@ -187,6 +190,8 @@ class _Update:
         for name in {**before, **after}:
             points = [tuple(point) for point in after.get(name, ())]
             if points != list(before.get(name, ())):
+                for value in (value for point in points for value in point):
+                    check_number(f"a coordinate of {shown(name)}", value)
                 self.draft.put(section, name, [[name, *point] for point in points])
 
     def forget(self, gone: set[str], prefixes: Sequence[str]) -> None:
@@ -205,4 +210,4 @@ class _Update:
                     cause = (
                         f"[{section}] names {shown(words[2])}, which is no longer in the network"
                     )
-                    raise InputError(cause, self.before.origin and self.before.origin.path, line)
+                    raise InputError(cause, self.before.path, line)

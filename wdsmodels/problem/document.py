@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wdsmodels.errors import InputError
-from wdsmodels.files import decode, read_bytes, split_lines
+from wdsmodels.files import read_text, split_lines
 from wdsmodels.network.spelling import did_you_mean, shown
 from wdsmodels.problem.validation import Key, PartError, part
 
@@ -20,13 +20,16 @@ _SEMICOLON_LIST = re.compile(r"(?<==)[ \t]*\[([^\[\]\"'#;]*;[^\[\]\"'#]*)\]")
 _LOCAL_NUMBER = re.compile(r"(?m)(?<==)[ \t]*([-$£€¥]?[ ]?\d[^\n\"'#={}\[\]]{0,40})(?=#|$)")
 _BARE_ID = re.compile(r"(?m)^[ \t]*([\w-]{1,64})(?=[ \t]*=)")
 
+# What word processors and web pages put in place of spaces and quotes.
+_PASTED = str.maketrans("\u00a0\u202f\u3000“”", '   ""')
+
 
 class Document:
     """The parsed content of a TOML file, and the line of any key in it."""
 
     def __init__(self, path: Path, known: Collection[str]) -> None:
         self.path = path
-        self.lines = split_lines(decode(read_bytes(path), path)[0].rstrip("\0\x1a"))
+        self.lines = split_lines(read_text(path)[0].rstrip("\0\x1a"))
         self._drop_title(known)
         text = "\n".join(self.lines)
         try:
@@ -68,12 +71,14 @@ class Document:
         lines: dict[Key, int] = {}
         counts: dict[str, int] = {}
         table: Key = ()
+        key: Key
         for number, text in enumerate(self.lines, 1):
             if match := _TABLE.match(text):
                 first, *rest = _names(match[2]) or [""]
                 if match[1] == "[[":
                     counts[first] = counts.get(first, -1) + 1
-                table = key = (first, counts[first], *rest) if first in counts else (first, *rest)
+                index: Key = (counts[first],) if first in counts else ()
+                table = key = (first, *index, *rest)
             elif match := _ENTRY.match(text):
                 key = (*table, *_names(match[1]))
             else:
@@ -120,10 +125,11 @@ def _names(dotted: str) -> list[str]:
 
 
 def _loads(text: str) -> dict[str, Any]:
-    """Parse TOML; failing that, try again with local spellings of numbers and ids in quotes."""
+    """Parse TOML; failing that, try again allowing for pasted text and local spellings."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
+        text = re.sub(r"(?m)^```\w*$", "", text.translate(_PASTED))
         text = _BARE_ID.sub(r'"\1"', text)
         text = _SEMICOLON_LIST.sub(lambda match: _quoted_list(match[1]), text)
         return tomllib.loads(_LOCAL_NUMBER.sub(lambda match: _quoted_number(match[1]), text))

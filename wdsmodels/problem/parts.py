@@ -74,7 +74,7 @@ class Cleaning:
 
 @dataclass(frozen=True)
 class Lift:
-    """Head that may be bought at ``cost`` per metre: by raising a reservoir or pumping in a pipe."""
+    """Head to be bought at ``cost`` per metre, by raising a reservoir or pumping in a pipe."""
 
     id: str
     cost: float

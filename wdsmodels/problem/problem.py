@@ -1,15 +1,20 @@
 """A least-cost design problem."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from wdsmodels.errors import InputError
 from wdsmodels.network.network import Network
+from wdsmodels.network.spelling import shown
 from wdsmodels.problem.cases import Case, load_cases
 from wdsmodels.problem.decisions import Decision, candidate_network, list_decisions
 from wdsmodels.problem.parts import Catalogue, Cleaning, Lift, Limits, Loading, PipeGroup
 from wdsmodels.problem.validation import check_problem
+
+_PARTS = {"network": Network, "catalogue": Catalogue, "limits": Limits}
+_LISTS = {"pipes": PipeGroup, "cleaning": Cleaning, "loadings": Loading, "lifts": Lift}
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,7 +27,7 @@ class Problem:
 
     network: Network
     catalogue: Catalogue
-    limits: Limits = Limits()
+    limits: Limits = field(default_factory=Limits)
     pipes: Sequence[PipeGroup] = ()
     cleaning: Sequence[Cleaning] = ()
     loadings: Sequence[Loading] = ()
@@ -33,6 +38,14 @@ class Problem:
     tables: Sequence[Path] = field(default=(), compare=False)  # other files it was read from
 
     def __post_init__(self) -> None:
+        for name, kind in _PARTS.items():
+            if not isinstance(value := getattr(self, name), kind):
+                raise InputError(f"{name} must be a {kind.__name__}, not {shown(value)}")
+        for name, kind in _LISTS.items():
+            values = getattr(self, name)
+            if not isinstance(values, Collection) or not all(isinstance(x, kind) for x in values):
+                raise InputError(f"{name} must be a list of {kind.__name__}, not {shown(values)}")
+            object.__setattr__(self, name, tuple(values))
         check_problem(self)
 
     @cached_property

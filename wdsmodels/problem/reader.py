@@ -109,7 +109,7 @@ class _Reader:
         self.path = path
         self.content = entries(content, _KEYS)
         version = self.content.get("format", 1)
-        if type(version) is not int or version != 1:
+        if str(version) not in ("1", "1.0"):
             with part("format"):
                 raise InputError(f"this version reads format = 1, not {shown(version)}")
         entries(content, _KEYS, required=("network", "catalogue"))
@@ -315,7 +315,7 @@ class _Reader:
             "closed": _ids,
         }
         limit_parsers = self.limit_parsers()
-        values = {"name": ""} | _parsed(table, {**own, **limit_parsers})
+        values: dict[str, Any] = {"name": ""} | _parsed(table, {**own, **limit_parsers})
         if "clock" in values:
             if "time" in values:
                 raise InputError("give a loading either a time or a clock, not both")

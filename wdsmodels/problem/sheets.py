@@ -64,10 +64,11 @@ def _sheet(
 ) -> Sheet | None:
     """The header is the last row that looks like one before values begin; units may stand below."""
     rows = ((line, row) for line, row in cells if any(cell != "" for cell in row))
-    header_line, headings = 0, []
+    header_line = 0
+    headings: list[str] = []
     for count, (line, row) in enumerate(rows):
         texts = [str(cell) for cell in row]
-        if is_header(texts):
+        if is_header(texts) and not (headings and any(text[:1].isdigit() for text in texts)):
             header_line, headings = line, texts
         elif headings and any(map(has_digits, row)):
             return Sheet(path, name, header_line, headings, [(line, row), *rows], delimiter)

@@ -31,9 +31,13 @@ _HEADINGS = {
     "roughness": r"rough|rugos|rauh|scabr|hazen|manning|^c\b|\bh-?w\b|粗糙",
     "diameter": r"diam|\bdia\b|size|bore|durchmesser|nennweite|^d[ni]?\b|ø|径",
     "junction": r"node|junction|\bid\b|name|label|knoten|noeud|nodo|nudo|节点",
-    "pressure": r"pres|head|druck|hgl|grade|\bp_?m(in|ax)|^m(in|ax)(imum)?\b|压|水头",
+    "pressure": r"pres|head|limit|druck|hgl|grade|\bp_?m(in|ax)|^m(in|ax)(imum)?\b|压|水头",
     "demand": r"demand|flow|caudal|debit|bedarf|流量",
 }
+_SIZE = re.compile(r"^(?:DN|Ø)? ?(?=\d)", re.IGNORECASE)  # what may come before a diameter
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_PER_LENGTH = re.compile(r"(?:/|\bper\b|_per_) ?(?:linear )?([\d,]*) ?([^\W\d_]+)")
+_NOT_DATA = re.compile(r"# |(?:total|sum)\b:?$", re.IGNORECASE)
 # Words that mark a column as holding some other limit than the one asked for.
 _OTHER_LIMIT = {
     "min_pressure_at": r"(?<![a-z])p?max|grade|hgl|^(?!.*pres).*(total|piezo|min\w*[ _]head)",
@@ -58,7 +62,10 @@ def read_price_list(
     table = _Table(source, ("diameter", "cost"), "Diameter (mm), Cost ($/m)")
     size, price = table.column("diameter"), table.column("cost")
     rough = table.column("roughness") if table.candidates("roughness") else None
-    table.keep(lambda cells: has_digits(cells[price]) or bool(re.match(r"\d", str(cells[size]))))
+    table.keep(lambda cells: has_digits(cells[price]) or bool(_SIZE.match(str(cells[size]))))
+    for _, cells in table.rows:
+        if isinstance(cell := cells[size], str):
+            cells[size] = _SIZE.sub("", cell, count=1)
     diameters = table.quantities(size, LENGTH, units.get("diameter"), "Diameter (mm)")
     costs, currency = table.prices(price, units.get("length"))
     roughness = None
@@ -92,6 +99,7 @@ def read_junction_values(
     junctions = {junction.id for junction in network.junctions}
     table.keep(lambda cells: cells[column] != "")
     names = [_id(cells[ids]) for _, cells in table.rows]
+    names = [name if name in junctions else _respelt(name) for name in names]
     for (line, _), name in zip(table.rows, names, strict=True):
         if name not in junctions:
             cause = f"unknown junction {shown(name)}{did_you_mean(name, junctions)}"
@@ -104,6 +112,11 @@ def read_junction_values(
 
 def _id(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _respelt(name: str) -> str:
+    """Undo what exporting does to an id: 7 becomes 7.0, and on a Mac accents come apart."""
+    return unicodedata.normalize("NFC", name).removesuffix(".0")
 
 
 def _folded(text: str) -> str:
@@ -184,12 +197,12 @@ class _Table:
         return columns[self.choose([headings[k] for k in columns], f"{kind} columns", line)]
 
     def keep(self, holds_data: Callable[[list[Cell]], bool]) -> None:
-        """Drop comments, notes, and the header where a page break repeats it."""
+        """Drop comments, notes, totals, and the header where a page break repeats it."""
         first = self.sheet.headings[:2]
         self.rows = [
             (line, cells)
             for line, cells in self.rows
-            if holds_data(cells) and cells[:2] != first and not str(cells[0]).startswith("# ")
+            if holds_data(cells) and cells[:2] != first and not _NOT_DATA.match(str(cells[0]))
         ]
 
     def refuse_repeats(self, keys: list[float] | list[str], column: int) -> None:
@@ -202,17 +215,17 @@ class _Table:
     def unit(self, column: int, sizes: Mapping[str, float]) -> float | None:
         """Return the unit in a heading's brackets, or else that which is its last word."""
         heading = _folded(self.sheet.headings[column])
-        names = [
-            *re.findall(r"[(\[]([^()\[\]]*)[)\]]", heading)[::-1],
-            re.split(r"[ _,]", heading)[-1],
-        ]
-        names += [name.split()[0] for name in names if " " in name.strip()]
+        bracketed = [re.sub(r"^ ?in | of .*", "", text) for text in _BRACKETS.findall(heading)]
+        names = [*bracketed[::-1], re.split(r"[ _,]", heading)[-1]]
         return next((size for name in names if (size := find_unit(name, sizes))), None)
 
     def quantities(
         self, column: int, sizes: Mapping[str, float], usual: float | None, example: str
     ) -> list[float]:
         """Return a column in SI: a cell's own unit counts first, then the heading's, then usual."""
+        heading = self.sheet.headings[column]
+        if example and _BRACKETS.search(heading):  # perhaps a unit that we do not know
+            usual = None
         usual = self.unit(column, sizes) or usual
         values = []
         for line, value, unit in self.numbers(column):
@@ -225,10 +238,10 @@ class _Table:
     def prices(self, column: int, length: float | None) -> tuple[list[float], str]:
         """Return a column's prices per metre, and their currency if it is given."""
         heading = self.sheet.headings[column]
-        per = re.search(r"(?:/|\bper\b|_per_) ?(?:linear )?([\d,]*) ?([^\W\d_]+)", _folded(heading))
-        if per:
+        if pers := _PER_LENGTH.findall(_folded(heading)):
+            count, name = next((per for per in pers if find_unit(per[1], LENGTH)), pers[0])
             with self.at(self.sheet.header_line):
-                length = float(per[1].replace(",", "").lstrip("0") or 1) * unit_size(per[2], LENGTH)
+                length = float(count.replace(",", "").lstrip("0") or 1) * unit_size(name, LENGTH)
         signs = {split_currency(str(cells[column]))[1] for _, cells in self.rows} - {""}
         if len(signs) > 1:
             cause = f"the prices mix currencies ({', '.join(sorted(signs))}); convert them to one"
@@ -271,7 +284,9 @@ class _Table:
 
     def no_unit(self, column: int, example: str) -> InputError:
         heading = shown(self.sheet.headings[column])
-        cause = f"column {heading} has no unit; add it to the heading, as in {example!r}"
+        cause = (
+            f"column {heading} has no unit that is known; add one to the heading, as in {example!r}"
+        )
         return InputError(cause, self.path, self.sheet.header_line)
 
 

@@ -62,7 +62,6 @@ def check_catalogue(catalogue: Catalogue) -> None:
 
 def check_problem(problem: Problem) -> None:
     """Refuse unknown ids, bad numbers, contradictions, and a problem that asks for nothing."""
-    _check_types(problem)
     network = problem.network
     if problem.catalogue.roughness is not None:
         with part("catalogue", "roughness"):
@@ -83,20 +82,6 @@ def check_problem(problem: Problem) -> None:
         with part("limits"):
             raise InputError("the problem has no limits; give at least a min_pressure or min_head")
     _check_fixed_pipes(network, sized, problem)
-
-
-def _check_types(problem: Problem) -> None:
-    from wdsmodels.problem import parts  # which imports this module
-
-    single = {"network": Network, "catalogue": parts.Catalogue, "limits": parts.Limits}
-    for name, kind in single.items():
-        if not isinstance(value := getattr(problem, name), kind):
-            raise InputError(f"{name} must be a {kind.__name__}, not {shown(value)}")
-    lists = {"pipes": parts.PipeGroup, "cleaning": parts.Cleaning}
-    for name, kind in (lists | {"loadings": parts.Loading, "lifts": parts.Lift}).items():
-        values = getattr(problem, name)
-        if not isinstance(values, Collection) or not all(isinstance(x, kind) for x in values):
-            raise InputError(f"{name} must be a list of {kind.__name__}, not {shown(values)}")
 
 
 def _numbers(name: str, values: Any, count: int | None = None) -> list[float]:
@@ -189,7 +174,7 @@ def _claim(names: Any, pipes: set[str], claimed: set[str]) -> None:
 
 def _check_lifts(problem: Problem) -> None:
     network, seen = problem.network, set()
-    places = {element.id for element in (*network.reservoirs, *network.pipes)}
+    places = {source.id for source in network.reservoirs} | {pipe.id for pipe in network.pipes}
     for index, lift in enumerate(problem.lifts):
         with part("lifts", index):
             _check_ids([lift.id], places, "reservoir or pipe")
