@@ -43,6 +43,7 @@ def search(run: Run, settings: Settings) -> None:
 
     start = None if run.start is None else np.asarray(choices_from_design(problem, run.start))
     leaders = Leaders(1, len(space.counts))
+    evaluator.violations(leaders.choices)  # a first-ever compile moves the time limit
     rng, deadline = np.random.default_rng(run.seed), time.monotonic() + run.remaining
     next_offer = 0.0
     try:

@@ -2,14 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from wdsmodels.methods import de
 from wdsmodels.methods.decomposition.passes import Passes, coarse_grids, fine_grids
 from wdsmodels.methods.decomposition.subnetworks import decompose
 from wdsmodels.methods.evolution.differential import Settings
+from wdsmodels.methods.evolution.space import Space
 from wdsmodels.methods.options import check_count, check_positive
 from wdsmodels.methods.run import Run
 from wdsmodels.methods.workers import pool
 from wdsmodels.problem.design import design_from_choices
+from wdssolvers.choice_table import first_fit
 
 USES = {"seed", "workers", "executor"}
 
@@ -42,13 +46,17 @@ def solve(
     run.details["subnetworks"] = _describe(passes)
     if not root.children:
         run.notes.append("The network does not decompose, so it was solved whole.")
-        if not passes.is_exact(root):
+        if root not in passes.exact:
             return de.search(run, settings)
 
+    run.begin("coarse pass")
+    # A pass has no design until it ends, so an interrupted run would have none either.
+    run.offer(design_from_choices(problem, Space(problem).counts - 1))
+    grids = coarse_grids(problem, root, coarse_step)
+    first_fit(*np.zeros((3, 1, 1)))  # compiled before workers fork and the time is shared out
     with pool(run) as executor:
-        run.begin("coarse pass")
         seconds = run.remaining / 2 if root.children else run.remaining
-        choices = passes.climb(coarse_grids(problem, root, coarse_step), executor, seconds)
+        choices = passes.climb(grids, executor, seconds)
         if choices is None:
             run.notes.append("A subnetwork had no feasible design, so the whole was searched.")
             return de.search(run, settings)
@@ -71,7 +79,7 @@ def _describe(passes: Passes) -> list[dict[str, Any]]:
         {
             "inlet": None if each.inlet is None else network.junctions[each.inlet].id,
             "links": [network.links[link].id for link in each.links],
-            "exact": passes.is_exact(each),
+            "exact": each in passes.exact,
         }
         for each in passes.root.walk()
     ]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from wdssolvers.arrays import Floats, Ints
 
 Grids = Mapping[Subnetwork, Floats]  # the inlet heads to try, as (heads x loadings)
 
-# A subnetwork is enumerated only if this many designs a second would finish within the time limit.
-_DESIGNS_PER_SECOND = 100_000
+# Subnetworks are enumerated, smallest first, up to this many designs for each second allowed.
+_DESIGNS_PER_SECOND = 200_000
 _MOST_HEADS = 400
 
 
@@ -40,13 +41,15 @@ class Passes:
     evaluations: float = 0.0
     evaluations_to_best: float = 0.0
     completed: int = 0
+    chosen: dict[str, int] = field(default_factory=dict)  # by pipe, in the last pass
 
     def __post_init__(self) -> None:
         self.problems = {each: subproblem(self.run.problem, each) for each in self.root.walk()}
-
-    def is_exact(self, subnetwork: Subnetwork) -> bool:
+        sizes = {each: Space(problem).size for each, problem in self.problems.items()}
+        small = sorted((s for s in sizes if sizes[s] <= self.exact_limit), key=sizes.__getitem__)
+        totals = zip(small, accumulate(sizes[each] for each in small), strict=True)
         affordable = _DESIGNS_PER_SECOND * self.run.time_limit
-        return Space(self.problems[subnetwork]).size <= min(self.exact_limit, affordable)
+        self.exact = {each: sizes[each] for each, total in totals if total <= affordable}
 
     def climb(self, grids: Grids, executor: Executor, seconds: float) -> Ints | None:
         """Return the whole network's best choices, or None if a subnetwork has no feasible design.
@@ -67,14 +70,17 @@ class Passes:
                 if each is not self.root and not len(self.tables[each].costs):
                     return None
         self.completed += 1
-        column = {pipe: number for number, pipe in enumerate(outcome.table.pipes)}
-        return outcome.nearest[[column[each.pipe.id] for each in self.run.problem.decisions]]
+        self.chosen = dict(zip(outcome.table.pipes, outcome.nearest.tolist(), strict=True))
+        return self._chosen_for(self.run.problem)
+
+    def _chosen_for(self, problem: Problem) -> Ints:
+        return np.array([self.chosen[each.pipe.id] for each in problem.decisions], dtype=np.int64)
 
     def _work(self, subnetwork: Subnetwork, grids: Grids) -> float:
         """Return a rough count of the link evaluations that a table takes, to share out time."""
         problem = self.problems[subnetwork]
-        if self.is_exact(subnetwork):
-            designs = 10 * Space(problem).size
+        if subnetwork in self.exact:
+            designs = self.exact[subnetwork]
         else:
             searches = self.settings.patience + 1 if subnetwork is self.root else 1
             designs = 100 * len(problem.decisions) ** 2 * len(grids[subnetwork]) * searches
@@ -93,9 +99,10 @@ class Passes:
                 if child.inlet is not None
             ),
             grids[subnetwork],
-            settings=None if self.is_exact(subnetwork) else settings,
+            settings=None if subnetwork in self.exact else settings,
             seed=(self.run.seed, self.completed, min(subnetwork.links, default=0)),
-            seconds=seconds,
+            seconds=self.run.remaining / 2 if subnetwork in self.exact else seconds,
+            start=self._chosen_for(self.problems[subnetwork]) if self.completed else None,
         )
 
     def _record(self, subnetwork: Subnetwork, outcome: Outcome) -> None:

@@ -18,7 +18,7 @@ from wdsmodels.network.elements import Pipe
 from wdsmodels.problem.problem import Problem
 
 # A tree with more designs than this is cut into smaller ones, which can each be enumerated.
-_LARGEST_TREE = 100_000
+_LARGEST_TREE = 10_000
 
 
 @dataclass(eq=False)

@@ -47,7 +47,7 @@ class Task:
     """A subproblem to solve at each of ``inlet_heads`` (heads x loadings; zeros for the root).
 
     ``children`` pairs each table with the junction that feeds it. Without ``settings`` every
-    design is tried.
+    design is tried; with them, ``start`` joins the first population.
     """
 
     problem: Problem
@@ -56,6 +56,7 @@ class Task:
     settings: Settings | None = None
     seed: tuple[int, ...] = (0,)
     seconds: float = math.inf
+    start: Ints | None = None
 
 
 class Outcome(NamedTuple):
@@ -83,11 +84,16 @@ def tabulate(task: Task) -> Outcome:
     pricer = _Pricer(task)
     counts = pricer.space.counts
     leaders = Leaders(len(task.inlet_heads), len(counts))
+    # However soon the time ends, the widest pipes give the table something to offer.
+    searches, widest = np.arange(len(leaders.costs)), leaders.choices[:, None] + counts - 1
+    leaders.challenge(searches, widest, *pricer.objective(widest, searches))
     if task.settings is None:
         _enumerate(pricer, leaders, deadline)
     else:
         rng = np.random.default_rng(task.seed)
-        for _ in evolve(pricer.objective, counts, leaders, task.settings, rng, deadline):
+        for _ in evolve(
+            pricer.objective, counts, leaders, task.settings, rng, deadline, task.start
+        ):
             pass
     choices, costs, lowest, highest = pricer.with_children(leaders.choices)
     own = tuple(decision.pipe.id for decision in task.problem.decisions)
@@ -157,7 +163,7 @@ def _enumerate(pricer: _Pricer, leaders: Leaders, deadline: float) -> None:
     for first in range(0, space.size, _BATCH):
         batch = order[first : first + _BATCH]
         unsettled = np.flatnonzero((leaders.violations > 0) | (leaders.costs > least[batch[0]]))
-        if not len(unsettled) or (first and time.monotonic() >= deadline):
+        if not len(unsettled) or time.monotonic() >= deadline:
             return
         choices = everything[batch].astype(np.int64)
         designs = pricer.simulate(choices)

@@ -23,8 +23,8 @@ class Reference:
         self._engine = engine = epanet.toolkit()
         self._handle = handle = stack.enter_context(epanet.project(network))
         self._units, self._decisions = network.units, problem.decisions
-        self._junctions = np.array([engine.getnodeindex(handle, j.id) for j in network.junctions])
-        self._links = np.array([engine.getlinkindex(handle, link.id) for link in network.links])
+        nodes, links = epanet.indices(handle, network)
+        self._junctions, self._links = np.array(nodes[: len(network.junctions)]), np.array(links)
         self._closed = [link.closed for link in instant.links]
         self._heads, self._flows = _buffer(len(network.nodes)), _buffer(len(network.links))
         self._laid = np.full(len(problem.decisions), -1)

@@ -50,8 +50,17 @@ def sizing_loop(sizer: Sizer, tree: Sized, redundant: Links) -> Iterator[Verdict
         yield verdict
 
 
+def uniform_trials(sizer: Sizer, links: Links) -> Iterator[Verdict]:
+    """Yield the links all at one size, from the largest down: flows to fall back on."""
+    graph, widest = sizer.graph, sizer.widest(links)
+    for step in reversed(range(len(sizer.problem.catalogue.diameters))):
+        yield verify(sizer.problem, with_links(graph, widest, links, step))
+        if sizer.out_of_time:
+            return
+
+
 def with_links(graph: CandidateGraph, design: Design, links: Links, step: int = 0) -> Design:
-    """Return the design with more links, laid ``step`` sizes above their smallest."""
+    """Return the design with these links laid ``step`` sizes above their smallest."""
     segments = dict(design.segments)
     for link in links:
         decision = graph.sized[link]

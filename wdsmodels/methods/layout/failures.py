@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from wdsmodels.analysis.simulate import simulate
+from wdsmodels.analysis.demand import PressureDemand
+from wdsmodels.analysis.simulate import steady_state
 from wdsmodels.methods.layout.graph import CandidateGraph
 from wdsmodels.methods.layout.redundancy import single_path_junctions
 from wdsmodels.methods.run import Run
 from wdsmodels.problem.cases import Case
+from wdssolvers import outflow
 
 _LEAST_SERVICE_PRESSURE = 0.1  # m: for junctions that have no minimum, as in EPANET
 _NAMED = 10
@@ -34,8 +36,8 @@ def report_failures(run: Run, graph: CandidateGraph) -> None:
     if known:
         worst = min(known, key=known.__getitem__)
         run.notes.append(
-            f"When one link fails, {np.mean(list(known.values())):.0%} of the demand is delivered "
-            f"on average, and {known[worst]:.0%} at worst (link {worst})."
+            f"Over {len(known)} single link failures, {np.mean(list(known.values())):.0%} of the "
+            f"demand is delivered on average, and {known[worst]:.0%} at worst (link {worst})."
         )
     if len(known) < len(links):
         why = "time ran out" if len(shares) < len(links) else "the solver did not converge"
@@ -52,18 +54,12 @@ def delivered_share(case: Case, link: str) -> float:
     if not wanted.any():
         return 1.0
     service = np.maximum(case.lowest_heads - instant.elevations, _LEAST_SERVICE_PRESSURE)
-    names = [junction.id for junction in instant.network.junctions]
+    demand = PressureDemand(outflow.relation("wagner"), np.zeros(len(service)), service)
     broken = replace(
         instant,
         links=tuple(replace(k, closed=True) if k.id == link else k for k in instant.links),
         pressure_controls=tuple(c for c in instant.pressure_controls if c.link != link),
     )
-    state = simulate(
-        broken,
-        method="active-set",
-        demand_model="pda",
-        min_pressure=0.0,
-        service_pressure=dict(zip(names, service.tolist(), strict=True)),
-    )
+    state = steady_state(broken, demand, method="active-set")
     met = np.clip(np.nan_to_num(state.outflows), 0.0, np.maximum(instant.demands, 0.0))
     return float(met.sum() / instant.demands[wanted].sum()) if state.converged else np.nan

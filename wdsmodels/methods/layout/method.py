@@ -1,12 +1,16 @@
 """From the starting tree to a verified, redundant network and the report on its failures."""
 
+import math
 import time
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
-from wdsmodels.analysis.verify import verify
+from wdsmodels.analysis.verify import Verdict
+from wdsmodels.errors import UnsupportedError
 from wdsmodels.methods.layout import redundancy as reconnect
 from wdsmodels.methods.layout import trees
-from wdsmodels.methods.layout.completion import sizing_loop
+from wdsmodels.methods.layout.completion import sizing_loop, uniform_trials
 from wdsmodels.methods.layout.failures import report_failures
 from wdsmodels.methods.layout.gradient import descend
 from wdsmodels.methods.layout.graph import CandidateGraph, Links
@@ -41,21 +45,27 @@ def solve(
     _allow(run, sizer, 0.3 if len(graph.sources) > 1 else 0.55)
     forest = trees.starting_forest(sizer, supplies)
     found = [trees.search_forests(sizer, forest)]
-    _allow(run, sizer, 0.5)
+    if not (forest or graph.compulsory or found[0].sized):
+        raise UnsupportedError(
+            "the method layout has no tree to choose: the existing links reach every junction, "
+            "and need reinforcing; the method auto does that"
+        )
+    cut_short = sizer.out_of_time
+    _allow(run, sizer, 0.45)
     found += filter(None, [trees.search_joined(sizer, forest, supplies)])
-    if sizer.out_of_time:
+    if cut_short or sizer.out_of_time:
         run.notes.append("The time limit ended the tree search.")
 
     run.begin("redundant links")
     for number, searched in enumerate(found):
-        _allow(run, sizer, 0.7 / (len(found) - number))
+        _allow(run, sizer, 0.6 / (len(found) - number))
         covers = _covers(run, graph, searched.tree)
         before = run.best
         added = graph.compulsory - searched.tree | covers[redundancy]
         _complete(run, sizer, searched, added, gradient)
         if run.best is not before:
             run.details.update(_describe(graph, searched, added, covers))
-    if run.cost == float("inf"):
+    if run.cost == math.inf:
         _allow(run, sizer, 0.7)
         _lay_everything(run, sizer, gradient)
     run.details["linear_programs"] = sizer.programs
@@ -84,12 +94,15 @@ def _complete(run: Run, sizer: Sizer, searched: Searched, added: Links, gradient
     for verdict in sizing_loop(sizer, searched.sized, added) if searched.sized else ():
         run.offer(verdict.design)
         trials.append(verdict)
-    if gradient or not any(verdict.feasible for verdict in trials):
-        trials = [*trials[:3], *trials[3:][-1:], verify(run.problem, sizer.widest(links))]
-        if sized := cheapest(sizer.at_simulated_flows(links, verdict) for verdict in trials):
-            run.offer(sized.sizing.design)
-            if gradient:
-                run.offer(descend(sizer, sized).sizing.design)
+    if trials and trials[-1].feasible and not gradient:
+        return
+    starts: Iterable[Verdict] = trials[:1] + trials[1:][-1:]
+    if not (trials and trials[-1].feasible):
+        starts = chain(trials[:3], uniform_trials(sizer, links))
+    if sized := cheapest(sizer.at_simulated_flows(links, verdict) for verdict in starts):
+        run.offer(sized.sizing.design)
+        if gradient:
+            run.offer(descend(sizer, sized).sizing.design)
 
 
 def _lay_everything(run: Run, sizer: Sizer, gradient: bool) -> None:
@@ -97,7 +110,7 @@ def _lay_everything(run: Run, sizer: Sizer, gradient: bool) -> None:
     graph = sizer.graph
     if graph.new != graph.compulsory:
         _complete(run, sizer, Searched(graph.new, None, []), frozenset(), gradient)
-        if run.cost < float("inf"):
+        if run.cost < math.inf:
             for key in ("tree", "tree_cost", "sweep_costs", "redundant_links", "covers"):
                 run.details.pop(key, None)
             run.notes.append(
