@@ -11,6 +11,7 @@ from wdsmodels.formulations.laws import Term
 from wdsmodels.formulations.reference import Operation
 from wdsmodels.formulations.statuses import hold_statuses, switching_links
 from wdsmodels.problem.decisions import Decision
+from wdsmodels.problem.design import Design
 from wdsmodels.problem.problem import Problem
 
 
@@ -67,7 +68,9 @@ def _add_velocity_limits(
         return way * m.flow[pipe, loading] <= (fastest[loading] - m.margin) * areas[pipe]
 
 
-def start_network(model: pyo.ConcreteModel, problem: Problem, operation: Operation) -> None:
+def start_network(
+    model: pyo.ConcreteModel, problem: Problem, design: Design, operation: Operation
+) -> None:
     """Hold the statuses of a simulated design, and start at its flows and heads.
 
     A poor design has heads of minus millions of metres, so they are first brought within limits.
@@ -84,17 +87,31 @@ def start_network(model: pyo.ConcreteModel, problem: Problem, operation: Operati
             model.flow[link, case.name].set_value(flow, skip_validation=True)
             if link in model.optional:
                 model.flow_if_built[link, case.name].set_value(flow, skip_validation=True)
-    for variable in (*model.throttle.values(), *model.lift.values()):
-        variable.set_value(0.0, skip_validation=True)
+    for pipe in model.optional:
+        model.built[pipe].value = float(bool(design.segments[pipe]))
+    for name, lift in model.lift.items():
+        lift.set_value(design.lifts.get(name, 0.0), skip_validation=True)
+    for throttle in model.throttle.values():
+        throttle.set_value(0.0, skip_validation=True)
 
 
 def add_scaling(model: pyo.ConcreteModel, problem: Problem) -> None:
-    """Tell IPOPT the size of things: flows by the mean demand, and cost by that of one pipe."""
+    """Tell IPOPT the size of things, so that a pipe's cost and a step in anything are near 1.
+
+    IPOPT damps all variables alike where the model is not convex. Left in metres, the heads can
+    then hardly move, and it takes several times as many iterations.
+    """
     demands = np.abs([case.snapshot.demands for case in problem.cases])
     flow = float(demands.sum(axis=1).max() / math.sqrt(max(demands.shape[1], 1))) or 0.01
     prices = [d.pipe.length * d.options[len(d.options) // 2].cost for d in problem.decisions]
-    model.scaling_factor = scales = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    scales[model.cost] = 1 / (float(np.mean(prices or [1.0])) or 1.0)
-    flows = model.flow, model.flow_if_built
-    for component in (*flows, model.mass_balance, model.flow_needs_pipe, model.max_velocity):
-        scales.set_value(component, 1 / flow, expand=False)
+    sizes = [
+        (float(np.mean(prices or [1.0])) or 1.0, [model.cost]),
+        (50.0, [model.head, model.throttle, model.lift]),
+        (10.0, [model.energy_balance, model.min_head, model.max_head]),
+        (5 * flow, [model.flow, model.flow_if_built]),
+        (flow, [model.mass_balance, model.flow_needs_pipe, model.max_velocity]),
+    ]
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for size, components in sizes:
+        for component in components:
+            model.scaling_factor.set_value(component, 1 / size, expand=False)

@@ -5,12 +5,12 @@ derivatives, so |q| is written √(q² + δ²) with a small ``smoothing`` δ in 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from wdsmodels.network.elements import Pipe
 from wdssolvers import devices, headloss
 from wdssolvers.arrays import Floats
 from wdssolvers.headloss import LAMINAR_LIMIT, TURBULENT_LIMIT, Law
@@ -28,59 +28,66 @@ def positive_part(x: Term, smoothing: Term) -> Term:
     return (x + pyo.sqrt(x**2 + smoothing**2)) / 2
 
 
-def pipe_loss(law: Law, coefficients: Sequence[float], flow: Term, smoothing: Term) -> Term:
+def coefficients_at(law: Law, pipe: Pipe, log_diameter: Term, roughness: Term) -> list[Term]:
+    """Return the row of ``pipe_coefficients`` for a diameter that is a variable."""
+    at_one_metre = headloss.pipe_coefficients(law, pipe.length, 1.0, 1.0, pipe.minor_loss)
+    resistance, minor, per_flow, _ = at_one_metre.tolist()
+    if law.kind != headloss.DARCY_WEISBACH:
+        resistance *= roughness ** (2 if law.kind == headloss.CHEZY_MANNING else -law.exponent)
+    inverse = pyo.exp(-log_diameter)
+    return [
+        resistance * pyo.exp(-law.diameter_exponent * log_diameter),
+        minor * inverse**4 if minor else 0.0,
+        per_flow * inverse,
+        roughness * inverse,
+    ]
+
+
+def pipe_loss(law: Law, coefficients: Sequence[Term], flow: Term, smoothing: Term) -> Term:
     """Return the head loss in a pipe, given its row of ``pipe_coefficients``."""
     return series_loss(law, [coefficients], [1], flow, smoothing)
 
 
 def series_loss(
-    law: Law, rows: Sequence[Sequence[float]], shares: Sequence[Term], flow: Term, smoothing: Term
+    law: Law, rows: Sequence[Sequence[Term]], shares: Sequence[Term], flow: Term, smoothing: Term
 ) -> Term:
     """Return the head loss in a pipe laid with these shares of its length at each row's size."""
     parts = list(zip(rows, shares, strict=True))
     if law.kind == headloss.DARCY_WEISBACH:
         loss = sum(
-            resistance / per_flow * (share * flow * _friction(per_flow * abs(flow), roughness))
+            resistance
+            / per_flow
+            * (share * flow * friction_times_reynolds(per_flow * abs(flow), roughness))
             for (resistance, _, per_flow, roughness), share in parts
         )
     else:
         resistance = sum(row[headloss.RESISTANCE] * share for row, share in parts)
         loss = resistance * signed_power(flow, law.exponent, smoothing)
-    if any(row[headloss.MINOR] for row in rows):
+    if not all(isinstance(row[headloss.MINOR], float) and row[headloss.MINOR] == 0 for row in rows):
         minor = sum(row[headloss.MINOR] * share for row, share in parts)
         loss += minor * signed_power(flow, 2, smoothing)
     return loss
 
 
-def _friction(reynolds: Term, roughness: float) -> Term:
-    return friction_times_reynolds(reynolds, roughness, transition_cubic(roughness))
-
-
-def friction_times_reynolds(reynolds: Term, roughness: Term, cubic: Sequence[Term]) -> Term:
-    """Return f Re, which unlike the friction factor f is finite at zero flow."""
+def friction_times_reynolds(reynolds: Term, roughness: Term) -> Term:
+    """Return f Re at the relative roughness ε / D. Unlike f, it is finite at zero flow."""
     is_turbulent = reynolds >= TURBULENT_LIMIT
-    # The branch that is not taken must have finite derivatives too.
-    turbulent = swamee_jain(pyo.Expr_if(is_turbulent, reynolds, TURBULENT_LIMIT), roughness)
-    between = cubic[0] + reynolds * (cubic[1] + reynolds * (cubic[2] + reynolds * cubic[3]))
-    factor = pyo.Expr_if(is_turbulent, turbulent, between)
+    at_least_turbulent = pyo.Expr_if(is_turbulent, reynolds, TURBULENT_LIMIT)
+    turbulent, slope = swamee_jain(at_least_turbulent, roughness)
+    factor = pyo.Expr_if(is_turbulent, turbulent, transition(reynolds, turbulent, slope))
     return pyo.Expr_if(reynolds <= LAMINAR_LIMIT, 64, reynolds * factor)
 
 
-def swamee_jain(reynolds: Term, roughness: Term) -> Term:
-    """Return the turbulent friction factor at the relative roughness ε / D."""
-    return 0.25 / pyo.log10(roughness / 3.7 + 5.74 * reynolds**-0.9) ** 2
+def swamee_jain(reynolds: Term, roughness: Term) -> tuple[Term, Term]:
+    """Return the turbulent friction factor f and Re df/dRe."""
+    viscous = 5.74 * reynolds**-0.9
+    argument = roughness / 3.7 + viscous
+    return headloss.turbulent_friction(viscous, argument, pyo.log(argument))
 
 
-@lru_cache(maxsize=4096)
-def transition_cubic(roughness: float) -> tuple[float, ...]:
-    """Return the friction factor between laminar and turbulent flow, as a polynomial in Re."""
-    return tuple(
-        (_FROM_SAMPLES @ [headloss.friction_factor(r, roughness)[0] for r in _SAMPLES]).tolist()
-    )
-
-
-_SAMPLES = np.linspace(LAMINAR_LIMIT, TURBULENT_LIMIT, 4)
-_FROM_SAMPLES = np.linalg.inv(np.vander(_SAMPLES, increasing=True))
+def transition(reynolds: Term, high: Term, high_slope: Term) -> Term:
+    """Return f between laminar and turbulent flow, given ``swamee_jain`` at the upper end."""
+    return headloss.transitional_friction(reynolds, high, high_slope)[0]
 
 
 def device_loss(

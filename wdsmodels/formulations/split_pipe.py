@@ -1,19 +1,13 @@
 """The split-pipe nonlinear program: sizes and flows together."""
 
-import math
+from functools import partial
 
 import pyomo.environ as pyo
 
-from wdsmodels.formulations.fractions import (
-    add_fractions,
-    shares,
-    size_coefficients,
-    sizes,
-    split_cost,
-)
+from wdsmodels.formulations import fractions
 from wdsmodels.formulations.free_flows import add_network, add_scaling, start_network
 from wdsmodels.formulations.hydraulics import lift_cost
-from wdsmodels.formulations.laws import Term, series_loss
+from wdsmodels.formulations.laws import Term
 from wdsmodels.formulations.reference import largest_design, simulated
 from wdsmodels.problem.decisions import Decision
 from wdsmodels.problem.design import Design
@@ -40,62 +34,26 @@ def split_pipe(problem: Problem, *, start: Design | None = None) -> pyo.Concrete
     pipe's mean area. An optional pipe may be partly ``built``, which saves part of the price of
     its cheapest size; fix ``built`` at 0 or 1 for a design.
     """
-    law = problem.cases[0].snapshot.law
-    decisions = {decision.pipe.id: decision for decision in problem.decisions}
+    decisions, law = problem.decisions, problem.cases[0].snapshot.law
     model = pyo.ConcreteModel("split-pipe NLP")
-    add_fractions(model, problem.decisions)
-
-    def loss(decision: Decision, flow: Term) -> Term:
-        rows = size_coefficients(law, decision).tolist()
-        return series_loss(law, rows, shares(model, decision), flow, model.smoothing)
-
-    add_network(model, problem, loss, lambda decision: mean_area(model, decision))
-
-    @model.Constraint(model.split)
-    def whole_length(m: pyo.Model, pipe: str) -> Term:
-        return sum(shares(m, decisions[pipe])) == 1
+    fractions.add_fractions(model, decisions)
+    fractions.add_whole_lengths(model, decisions)
+    loss, area = partial(fractions.split_loss, model, law), partial(fractions.mean_area, model)
+    add_network(model, problem, loss, area)
 
     @model.Objective(sense=pyo.minimize)
     def cost(m: pyo.Model) -> Term:
-        saved = sum(_least_cost(decisions[pipe]) * (1 - m.built[pipe]) for pipe in m.optional)
-        return sum(split_cost(m, d) for d in problem.decisions) - saved + lift_cost(m, problem)
+        pipes = sum(fractions.split_cost(m, decision) for decision in decisions)
+        saved = sum(_least_cost(d) * (1 - m.built[d.pipe.id]) for d in decisions if d.optional)
+        return pipes - saved + lift_cost(m, problem)
 
     add_scaling(model, problem)
     start = start or largest_design(problem)
-    start_network(model, problem, simulated(problem, start))
-    start_fractions(model, problem, start)
+    start_network(model, problem, start, simulated(problem, start))
+    for decision in decisions:
+        fractions.start_fractions(model, decision, start.segments[decision.pipe.id])
     return model
 
 
-def mean_area(model: pyo.ConcreteModel, decision: Decision) -> Term:
-    pipe, options = decision.pipe.id, decision.options
-    return sum(
-        math.pi / 4 * options[o].diameter ** 2 * model.fraction[pipe, o] for o in sizes(decision)
-    )
-
-
 def _least_cost(decision: Decision) -> float:
-    return decision.pipe.length * min(decision.options[o].cost for o in sizes(decision))
-
-
-def start_fractions(model: pyo.ConcreteModel, problem: Problem, design: Design) -> None:
-    """Start the fractions, and ``built``, at a design."""
-    for decision in problem.decisions:
-        pipe, options = decision.pipe, decision.options
-        if pipe.id in model.optional:
-            model.built[pipe.id].value = float(bool(design.segments[pipe.id]))
-        if pipe.id not in model.split:
-            continue
-        laid = dict.fromkeys(sizes(decision), 0.0)
-        for part in design.segments[pipe.id]:
-            nearest = min(
-                laid,
-                key=lambda o: (
-                    abs(options[o].diameter - part.diameter),
-                    abs(options[o].roughness - part.roughness),
-                ),
-            )
-            laid[nearest] += part.length / pipe.length
-        laid[sizes(decision)[0]] += max(0.0, 1 - sum(laid.values()))
-        for option, share in laid.items():
-            model.fraction[pipe.id, option].value = share
+    return decision.pipe.length * min(decision.options[o].cost for o in fractions.sizes(decision))
