@@ -139,7 +139,7 @@ class _Reader:
             pumps=kinds[Pump],
             valves=kinds[Valve],
             controls=[found for _, found in sections.parse("CONTROLS", self.control) if found],
-            patterns={name: tuple(values) for name, values in self.patterns.items()},
+            patterns={name: tuple(values or [1.0]) for name, values in self.patterns.items()},
             coordinates=dict(self.points("COORDINATES", self.nodes)),
             vertices=self.vertices(),
             options=self.options,

@@ -1,5 +1,6 @@
 """Write EPANET input files, changing only what differs from the file a network was read from."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
@@ -22,6 +23,7 @@ _LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES", "LEAKAGE", "STATUS")
 # Words that come before an id, in sections that we carry along without modelling them.
 _BEFORE_NODE = ("NODE", "NODES", "JUNCTION", "RESERVOIR", "TANK", "TRACE")
 _BEFORE_LINK = ("LINK", "LINKS", "PIPE", "PUMP", "VALVE", "BULK", "WALL")
+_MARKUP = re.compile(r'[\s"]*[\[;]')
 _EMPTY_FILE = "[END]\n"
 
 
@@ -87,7 +89,7 @@ class _Update:
         for text in map(str.strip, self.after.title.splitlines()):
             # A title must not pass for a section or a comment, nor overrun EPANET's line.
             for part in (text[start : start + 250] for start in range(0, len(text), 250)):
-                self.draft.append("TITLE", f"- {part}" if part.lstrip(' "')[:1] in "[;" else part)
+                self.draft.append("TITLE", f"- {part}" if _MARKUP.match(part) else part)
 
     def elements(
         self,
