@@ -68,6 +68,12 @@ def test_every_public_network_is_read_as_epanet_reads_it(shared, toolkit, in_epa
                 assert math.isclose(pipe.diameter / units.diameter.size, theirs), path.name
 
 
+def test_columns_and_rows_give_the_same_network(tmp_path, village):
+    """A section in two parts is read by rows."""
+    text = NETWORK.replace("[TAGS]", "[JUNCTIONS]\n[PIPES]\n[COORDINATES]\n[VERTICES]\n[TAGS]")
+    assert read_network(save(tmp_path / "parts.inp", text)) == village
+
+
 def test_old_pumps_are_those_of_the_modernised_file(shared):
     old, new = (read_network(shared / f"networks/wolf-cordera{x}.inp") for x in ("-legacy", ""))
     assert [pump.curve for pump in old.pumps] == [pump.curve[:3] for pump in new.pumps]

@@ -4,13 +4,15 @@ import gc
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from wdsmodels.errors import InputError
 from wdsmodels.files import read_text
+from wdsmodels.network import columns
 from wdsmodels.network.elements import (
     Control,
     Curve,
@@ -128,8 +130,8 @@ class _Reader:
         sections.apply("LEAKAGE", self.leak)
         sections.apply("STATUS", self.status)
         kinds: dict[type, list[Any]] = defaultdict(list)
-        for element in (*self.nodes.values(), *self.links.values()):
-            kinds[type(element)].append(element)
+        for kind, elements in groupby(chain(self.nodes.values(), self.links.values()), type):
+            kinds[kind] += elements
         titles = (text.strip() for _, text in sections.texts("TITLE"))
         return Network(
             junctions=kinds[Junction],
@@ -154,13 +156,23 @@ class _Reader:
         sections = self.sections
         lines: dict[str, int] = {}
         for section, parser in parsers.items():
-            for line, element in sections.parse(section, parser):
+            for line, element in self.at_once(section) or sections.parse(section, parser):
                 if element.id in lines:
                     first, second = sorted((lines[element.id], line))
                     cause = f"duplicate id {shown(element.id)}, first used on line {first}"
                     raise InputError(cause, sections.path, second)
                 elements[element.id], lines[element.id] = element, line
         return lines
+
+    def at_once(self, section: str) -> Iterator[tuple[int, Any]] | None:
+        """Return the lines and elements of a long section, if its rows are all plain."""
+        with suppress(ValueError, KeyError):
+            if section == "JUNCTIONS":
+                found = columns.junctions(self.sections, self.scales, self.patterns)
+                return zip(*found, strict=True)
+            if section == "PIPES":
+                return zip(*columns.pipes(self.sections, self.scales), strict=True)
+        return None
 
     def pattern(self, words: list[str]) -> None:
         self.patterns.setdefault(words[0], []).extend(map(number, words[1:]))
@@ -290,50 +302,48 @@ class _Reader:
                 continue
             if word.upper() == "ACTIVE" and isinstance(link, Valve):
                 continue
-            action = self.action(link, word)
+            closed, setting = self.action(link, word)
             if word[:1].isalpha() or not isinstance(link, Pipe):  # a pipe has no setting
-                self.links[name] = controlled(link, action)
+                self.links[name] = controlled(link, Control(name, "time", 0, None, closed, setting))
 
-    def action(self, link: Link, word: str) -> Control:
-        """Return a control, its trigger still to be set, that does what ``word`` says."""
+    def action(self, link: Link, word: str) -> tuple[bool, float | None]:
+        """Return whether ``word`` closes the link, and the setting it gives, if any."""
         if isinstance(link, Pipe) and link.check_valve:
             raise InputError(f"pipe {shown(link.id)} is a check valve, whose status cannot be set")
-        action = Control(link.id, "time", 0.0)
         if word[:1].isalpha():
-            return replace(action, closed=keyword(word, {"OPEN": False, "CLOSED": True}, "status"))
+            return keyword(word, {"OPEN": False, "CLOSED": True}, "status"), None
         value = number(word)
         if isinstance(link, Valve):
             if link.kind == "GPV":
                 raise InputError(f"GPV {shown(link.id)} can only be OPEN or CLOSED")
-            return replace(action, setting=value * self.scales.setting(link))
+            return False, value * self.scales.setting(link)
         if value < 0:
             raise InputError(f"the setting of {shown(link.id)} must not be negative")
-        return replace(action, closed=value == 0, setting=value if isinstance(link, Pump) else None)
+        return value == 0, value if isinstance(link, Pump) else None
 
     def control(self, words: list[str]) -> Control | None:
         """LINK id action IF NODE id ABOVE|BELOW value, or LINK id action AT [CLOCK]TIME time."""
         disabled = words[-1].upper() == "DISABLED"
         words = words[:-1] if disabled else words
-        control = self.action(_find(self.links, words[1], "link"), words[2])
+        closed, setting = self.action(_find(self.links, words[1], "link"), words[2])
         if words[3].upper() == "AT":
-            trigger = keyword(words[4], _TIMERS, "trigger")
-            time = seconds(words[5:])
-            control = replace(
-                control, trigger=trigger, threshold=time % DAY if trigger == "clock" else time
-            )
+            node, trigger = None, keyword(words[4], _TIMERS, "trigger")
+            threshold = seconds(words[5:]) % DAY if trigger == "clock" else seconds(words[5:])
         else:
-            node = _find(self.nodes, words[5], "node")
-            trigger = keyword(words[6], _LEVELS, "trigger")
-            threshold = number(words[7]) * self.scales.threshold(node)
-            control = replace(control, trigger=trigger, threshold=threshold, node=node.id)
-        return None if disabled else control
+            node, trigger = words[5], keyword(words[6], _LEVELS, "trigger")
+            threshold = number(words[7]) * self.scales.threshold(_find(self.nodes, node, "node"))
+        return None if disabled else Control(words[1], trigger, threshold, node, closed, setting)
 
     def points(
         self, section: str, known: Mapping[str, object]
     ) -> list[tuple[str, tuple[float, float]]]:
         """Return a map section's points; those of elements since deleted are harmless."""
-        rows = self.sections.parse(section, lambda w: (w[0], (number(w[1]), number(w[2]))))
-        return [point for _, point in rows if point[0] in known]
+        try:
+            points = columns.points(self.sections, section)
+        except ValueError:
+            rows = self.sections.parse(section, lambda w: (w[0], (number(w[1]), number(w[2]))))
+            points = [point for _, point in rows]
+        return [point for point in points if point[0] in known]
 
     def vertices(self) -> dict[str, tuple[tuple[float, float], ...]]:
         vertices = defaultdict(list)
