@@ -69,9 +69,9 @@ def test_every_public_network_is_read_as_epanet_reads_it(shared, toolkit, in_epa
 
 
 def test_columns_and_rows_give_the_same_network(tmp_path, village):
-    """A section in two parts is read by rows."""
-    text = NETWORK.replace("[TAGS]", "[JUNCTIONS]\n[PIPES]\n[COORDINATES]\n[VERTICES]\n[TAGS]")
-    assert read_network(save(tmp_path / "parts.inp", text)) == village
+    """A section with quotes in it is read by rows."""
+    text = NETWORK.replace("\n B ", '\n "B" ').replace("\n P3 ", '\n "P3" ')
+    assert read_network(save(tmp_path / "quoted.inp", text)) == village
 
 
 def test_old_pumps_are_those_of_the_modernised_file(shared):

@@ -164,14 +164,13 @@ class _Reader:
                 elements[element.id], lines[element.id] = element, line
         return lines
 
-    def at_once(self, section: str) -> Iterator[tuple[int, Any]] | None:
+    def at_once(self, section: str) -> list[tuple[int, Any]] | None:
         """Return the lines and elements of a long section, if its rows are all plain."""
         with suppress(ValueError, KeyError):
             if section == "JUNCTIONS":
-                found = columns.junctions(self.sections, self.scales, self.patterns)
-                return zip(*found, strict=True)
+                return list(columns.junctions(self.sections, self.scales, self.patterns))
             if section == "PIPES":
-                return zip(*columns.pipes(self.sections, self.scales), strict=True)
+                return list(columns.pipes(self.sections, self.scales))
         return None
 
     def pattern(self, words: list[str]) -> None:
@@ -339,7 +338,7 @@ class _Reader:
     ) -> list[tuple[str, tuple[float, float]]]:
         """Return a map section's points; those of elements since deleted are harmless."""
         try:
-            points = columns.points(self.sections, section)
+            points = list(columns.points(self.sections, section))
         except ValueError:
             rows = self.sections.parse(section, lambda w: (w[0], (number(w[1]), number(w[2]))))
             points = [point for _, point in rows]
