@@ -95,7 +95,7 @@ def test_cutoff_on_either_side_of_the_enumerated_optimum(sense):
 
 
 def test_limits_return_the_incumbent_and_a_bound():
-    model, worth, _ = knapsacks(60, 12)
+    model, _, _ = knapsacks(60, 12)
     solver = HighsSolver(model)
     assert solver.solve(time_limit=0).status == "limit"
     stopped = solver.solve(node_limit=1, gap=0)

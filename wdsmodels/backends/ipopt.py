@@ -96,7 +96,7 @@ class IpoptSolver:
         return Outcome(status, _message(end), iterations=end.iterations)
 
     def _scales(self) -> tuple[Floats, Floats] | None:
-        """Return the factors of the variables and of the rows; a component's holds for its parts."""
+        """Return the factors of variables and rows; a component's holds for its parts."""
         suffix = self.model.component("scaling_factor")
         if not isinstance(suffix, pyo.Suffix):
             return None

@@ -49,7 +49,7 @@ class _Kinds(dict[type, str]):
         else:
             kind = next((name for base, name in _OPERATIONS.items() if isinstance(node, base)), "")
             if not kind:
-                raise UnsupportedError(f"wds_ipopt cannot differentiate {node.getname()}")
+                raise UnsupportedError(f"expressions with {node.getname()} are not supported")
         self[type(node)] = kind
         return kind
 
@@ -86,7 +86,7 @@ class Decomposition:
         pending = [(1.0, expression)]
         while pending:
             weight, node = pending.pop()
-            kind = _kind(node)
+            kind = kind_of(node)
             if kind == "variable":
                 self.linear.rows.append(row)
                 self.linear.weights.append(weight)
@@ -100,11 +100,11 @@ class Decomposition:
                 self.constant.weights.append(weight * node)
             elif kind == "named":
                 pending.append((weight, self._inside(node)))
-            elif kind == "product" and _kind(node.args[0]) == "number":
+            elif kind == "product" and kind_of(node.args[0]) == "number":
                 pending.append((weight * node.args[0], node.args[1]))
-            elif kind == "product" and _kind(node.args[1]) == "number":
+            elif kind == "product" and kind_of(node.args[1]) == "number":
                 pending.append((weight * node.args[1], node.args[0]))
-            elif kind == "quotient" and _kind(node.args[1]) == "number":
+            elif kind == "quotient" and kind_of(node.args[1]) == "number":
                 pending.append((weight / node.args[1], node.args[0]))
             else:
                 self._add_shaped(row, weight, node)
@@ -160,5 +160,6 @@ class Decomposition:
         return named.expr
 
 
-def _kind(node: Any) -> str:
+def kind_of(node: Any) -> str:
+    """Return "number", "variable", "named", or the name of the node's operation."""
     return _KINDS.get(type(node)) or _KINDS.learn(node)

@@ -14,6 +14,10 @@ _HOMES = {
     "continuous": "continuous",
     "discrete": "discrete",
     "minlp": "minlp",
+    "relaxation": "relaxation",
+    "relaxation_energy": "relaxation",
+    "linear_flow": "min_cost_flow",
+    "nonlinear_flow": "min_cost_flow",
     "content": "content",
     "design_from_model": "solution",
 }

@@ -30,7 +30,7 @@ def add_sets(model: pyo.ConcreteModel, problem: Problem) -> None:
 
 
 def add_heads(model: pyo.ConcreteModel, problem: Problem) -> None:
-    """Add ``head``, fixed at sources, and ``lift``: the metres bought at a reservoir or in a pipe."""
+    """Add ``head``, fixed at sources, and ``lift``: metres bought at a reservoir or in a pipe."""
     network = problem.candidates
     model.head = pyo.Var(model.nodes, model.loadings)
     for case in problem.cases:
@@ -116,6 +116,7 @@ def add_energy_balance(
     """
     network, pumped = problem.candidates, set(pumped_pipes(problem))
     model.throttle = pyo.Var(list(switching), bounds=(0, 0), initialize=0.0)
+    throttles = dict(model.throttle.items())
     raised = {lift.id for lift in problem.lifts} - pumped
     cases = {case.name: case for case in problem.cases}
 
@@ -131,7 +132,7 @@ def add_energy_balance(
     def energy_balance(m: pyo.Model, name: str, loading: str) -> Term:
         link = network.links[network.link_index[name]]
         lift = m.lift[name] if name in pumped else 0
-        throttle = m.throttle[name, loading] if (name, loading) in m.throttle else 0
+        throttle = throttles.get((name, loading), 0)
         drop = head(link.start, loading) + lift - head(link.end, loading)
         return drop == loss(name, loading) + throttle
 

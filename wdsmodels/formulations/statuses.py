@@ -16,14 +16,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from wdsmodels.formulations.reference import Operation, equations
 from wdsmodels.problem.cases import Case
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Bools, Floats, Ints
 from wdssolvers.devices import ACTIVE, CLOSED, FCV, FLOW_MARGIN, HEAD_MARGIN, OPEN, PRV, PSV, Device
+from wdssolvers.reach import unreached
 from wdssolvers.system import Equations
 
 _ANY, _RISING, _FALLING = (-math.inf, math.inf), (0.0, math.inf), (-math.inf, 0.0)
@@ -62,11 +61,11 @@ def may_switch(case: Case, system: Equations) -> Bools:
 
 def cut_off_nodes(system: Equations, closed: Bools) -> Bools:
     """Return which nodes have no path to a source."""
-    root = len(system.demands)
-    starts, ends = (np.minimum(nodes[~closed], root) for nodes in (system.starts, system.ends))
-    graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(root + 1, root + 1))
-    parts = connected_components(graph, directed=False)[1]
-    return np.concatenate([parts[:root] != parts[root], np.zeros(len(system.source_heads), bool)])
+    junctions, sources = len(system.demands), len(system.source_heads)
+    cut_off = unreached(
+        junctions, junctions + sources, system.starts[~closed], system.ends[~closed]
+    )
+    return np.concatenate([cut_off, np.zeros(sources, dtype=bool)])
 
 
 def status_ranges(case: Case, system: Equations, status: Ints, heads: Floats) -> Ranges:

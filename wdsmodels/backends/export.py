@@ -1,0 +1,75 @@
+"""A model as a file: LP, MPS or NL for another solver, or LaTeX for people."""
+
+import io
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from wdsmodels.backends.latex import latex
+from wdsmodels.backends.solve import is_linear
+from wdsmodels.errors import InputError
+from wdsmodels.files import write_atomically
+
+_LONGEST_NAME = 230  # readers allow 255 characters, and Pyomo adds a few
+
+
+def export_model(model: pyo.ConcreteModel, path: str | Path) -> None:
+    """Write the model in the format that the path's ending names: .lp, .mps, .nl or .tex."""
+    path = Path(path)
+    ending = path.suffix.lower()
+    if ending == ".tex":
+        text = latex(model)
+    elif ending == ".nl":
+        text = _nl(model)
+    elif ending not in (".lp", ".mps"):
+        raise InputError("a model's file must end in .lp, .mps, .nl or .tex", path)
+    elif not is_linear(model):
+        raise InputError(f"the model ({model.name}) is nonlinear: write it as .nl or .tex", path)
+    else:
+        text = _linear(model, ending)
+    write_atomically(path, text)
+
+
+def _nl(model: pyo.ConcreteModel) -> str:
+    """Return the model as it stands, with its names in comments."""
+    text = io.StringIO()
+    as_it_stands = {"scale_model": False, "linear_presolve": False}
+    names = io.StringIO(), io.StringIO()
+    NLWriter().write(model, text, *names, symbolic_solver_labels=True, **as_it_stands)
+    return text.getvalue()
+
+
+def _linear(model: pyo.ConcreteModel, ending: str) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"model{ending}"
+        model.write(str(path), io_options={"labeler": _Labeler()})
+        return path.read_text()
+
+
+class _Labeler:
+    """Names such as ``head(J%2D1,base)``, in which no id can be taken for an operator."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def __call__(self, part: Any) -> str:
+        component, index = part.parent_component(), part.index()
+        name = "?" if component is None else _encoded(component.getname(fully_qualified=True))
+        if index is not None:
+            name += f"({','.join(map(_encoded, index if isinstance(index, tuple) else [index]))})"
+        if re.match(r"inf|nan|e?[\d.]", name, re.IGNORECASE):  # would be read as a number
+            name = f"_{name}"
+        name = name[:_LONGEST_NAME]
+        if name in self._taken:
+            name = f"{name}#{len(self._taken)}"
+        self._taken.add(name)
+        return name
+
+
+def _encoded(text: object) -> str:
+    return quote(str(text), safe="").replace("-", "%2D")
