@@ -10,7 +10,8 @@ from wdsmodels.backends.registration import register_with_pyomo
 
 if TYPE_CHECKING:
     from wdsmodels import formulations
-    from wdsmodels.analysis.crosscheck import Crosscheck, crosscheck
+    from wdsmodels.analysis.comparison import Crosscheck
+    from wdsmodels.analysis.crosscheck import crosscheck
     from wdsmodels.analysis.evaluator import Evaluator
     from wdsmodels.analysis.simulate import State, simulate
     from wdsmodels.backends.solve import solve
@@ -72,7 +73,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.crosscheck": ("Crosscheck", "crosscheck"),
+    "analysis.comparison": ("Crosscheck",),
+    "analysis.crosscheck": ("crosscheck",),
     "analysis.evaluator": ("Evaluator",),
     "analysis.simulate": ("State", "simulate"),
     "backends.solve": ("solve",),

@@ -8,6 +8,7 @@ import typer
 
 from wdsmodels import __version__
 from wdsmodels.cli.terminal import announce_compiling, show
+from wdsmodels.methods.named_models import FORMULATION_NAMES
 from wdsmodels.methods.registry import METHODS, load_method
 from wdsmodels.papers import PAPERS
 
@@ -216,7 +217,7 @@ def crosscheck(
 def export(
     context: typer.Context,
     problem: ProblemName,
-    formulation: Annotated[str, _option("F", "The name of a formulation.")],
+    formulation: Annotated[str, _option("F", f"One of {', '.join(FORMULATION_NAMES)}.")],
     out: Annotated[Path, _option("MODEL", "A file ending in .lp, .mps, .nl or .tex.")],
     catalogue: Prices = None,
     min_pressure: Limit = None,

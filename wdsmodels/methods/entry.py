@@ -135,7 +135,7 @@ class Job:
         problem = self.problem
         handed = {"executor": self.executor, "start": self.start, "lifts": problem.lifts or None}
         method.refuse_unused(self.options, [key for key in handed if handed[key] is not None])
-        writing = 0.05 + 1e-4 * len(problem.network.links) * max(1, len(problem.loadings))
+        writing = 0.1 + 1.5e-4 * len(problem.network.links) * max(1, len(problem.loadings))
         run = Run(
             problem,
             time_limit=max(self.seconds - writing, 0.8 * self.seconds),

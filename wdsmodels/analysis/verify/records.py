@@ -115,7 +115,7 @@ def bill_of_quantities(problem: Problem, design: Design, *, by_size: bool = True
         segments = design.segments[decision.pipe.id]
         if (work := action(problem, decision, segments)) != "kept":
             for segment in segments:
-                items[work, segment.diameter if by_size else np.nan].append(segment)
+                items[work, round(segment.diameter, 6) if by_size else np.nan].append(segment)
     order = ("new", "duplicate", "cleaned")
     return [
         {
