@@ -51,7 +51,7 @@ def evaluators(generations):
         for evaluator, (fitness, speedup) in printed.items():
             if evaluator == "R" and not epanet.is_installed():
                 continue
-            run = ivetic.timed_run(problem, evaluator, generations)
+            run = ivetic.timed_runs(problem, evaluator, generations, ivetic.SEEDS[name])
             reference = run.seconds if evaluator == "R" else reference
             cells = (
                 name,

@@ -45,7 +45,8 @@ def cost_exponent(problem: Problem) -> float:
     priced = [pair for pair in zip(catalogue.diameters, catalogue.costs, strict=True) if pair[1]]
     if len(priced) < 2:
         return 1.0
-    growth = np.polyfit(*np.log(priced).T, deg=1)[0]
+    diameters, costs = np.log(priced).T
+    growth = np.polyfit(diameters, costs, deg=1)[0]
     return float(np.clip(law.exponent * growth / law.diameter_exponent, 0.05, 1.0))
 
 

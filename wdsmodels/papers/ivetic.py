@@ -30,6 +30,7 @@ PRINTED: dict[str, dict[str, tuple[float | None, str | None]]] = {
     },
     "fossolo": {"R": (None, None), "A": (None, "39.3 to 62.6"), "D": (None, "57.6 to 105.6")},
 }
+SEEDS = {"new-york": 5, "fossolo": 2}
 
 ERRATA = (
     "In equation 4 the head difference between the reservoirs has slipped into a denominator, and "
@@ -42,6 +43,8 @@ ERRATA = (
 NOTES = (
     "The paper gives no mutation rate, and one run of each evaluator. A run is random, so a "
     "fitness may differ from the printed one by chance alone.",
+    "With EPANET's head loss and the paper's penalty, New York's least fitness belongs to a "
+    "design that just misses the limits. A fitness can therefore lie below every feasible cost.",
     "Evaluator A here solves all loops at once, for sixteen designs at a time, and R calls EPANET "
     "through its Python bindings. Speed-ups compare with the paper's in kind only.",
     "Head loss is EPANET's throughout; the paper's exponents of 1.85 and 4.87 move flows by 0.6%.",
@@ -50,7 +53,7 @@ _NEEDS_EPANET = 'not run: needs pip install "wdsmodels[epanet]"'
 
 
 class Timed(NamedTuple):
-    """One run: its least fitness, the cost that survived an exact simulation, and its CPU time."""
+    """The least fitness, the least cost that survived an exact simulation, and CPU time a run."""
 
     fitness: float
     cost: float
@@ -61,7 +64,7 @@ def reproduce(*, generations: int = 1000) -> Reproduction:
     """Return Table 2 for both networks, from runs of the paper's size."""
     if not all(map(is_available, PRINTED)):
         rows = [
-            Row(f"{evaluator}: fitness", f"{fitness} million", None, None, NEEDS_BENCHMARKS)
+            Row(f"{evaluator}: fitness", _in_millions(fitness), None, None, NEEDS_BENCHMARKS)
             for evaluator, (fitness, _) in PRINTED["new-york"].items()
         ]
         return Reproduction(CITATION, [Table("Table 2: new-york", rows)], ERRATA, NOTES)
@@ -70,50 +73,62 @@ def reproduce(*, generations: int = 1000) -> Reproduction:
     return Reproduction(CITATION, [*tables, _facts(*problems.values())], ERRATA, NOTES)
 
 
-def timed_run(problem: Problem, evaluator: str, generations: int, seed: int = 0) -> Timed:
-    """Run one population of 100, after a short run that loads the compiled code."""
+def timed_runs(problem: Problem, evaluator: str, generations: int, seeds: int) -> Timed:
+    """Run one population of 100 for each seed, after a short run that loads the compiled code."""
     ga.solve(Run(problem), evaluator=evaluator, population=2, generations=1, patience=0)
-    run, started = Run(problem, time_limit=math.inf, seed=seed), time.process_time()
-    ga.solve(run, evaluator=evaluator, population=100, generations=generations, patience=0)
-    return Timed(run.details["fitness"], run.cost, time.process_time() - started)
+    runs = [Run(problem, time_limit=math.inf, seed=seed) for seed in range(seeds)]
+    started = time.process_time()
+    for run in runs:
+        ga.solve(run, evaluator=evaluator, population=100, generations=generations, patience=0)
+    seconds = (time.process_time() - started) / seeds
+    fitness = min(run.details["fitness"] for run in runs)
+    return Timed(fitness, min(run.cost for run in runs), seconds)
 
 
 def _evaluators(name: str, problem: Problem, generations: int) -> Table:
     rows, reference = [], None
     for evaluator, (fitness, speedup) in PRINTED[name].items():
-        label, published = f"{evaluator}: fitness", fitness and f"{fitness} million"
         if evaluator == "R" and not epanet.is_installed():
-            rows.append(Row(label, published, None, None, _NEEDS_EPANET))
+            rows.append(Row("R: fitness", _in_millions(fitness), None, None, _NEEDS_EPANET))
             continue
-        run = timed_run(problem, evaluator, generations)
-        agrees = None if fitness is None else round(run.fitness / 1e6, 1) == fitness
-        verified = f"{run.cost:,.0f}" if run.cost < math.inf else "none"
-        note = f"{run.seconds:.2f} s; cheapest verified design: {verified}"
-        rows.append(Row(label, published, f"{run.fitness:,.0f}", agrees, note))
+        found = timed_runs(problem, evaluator, generations, SEEDS[name])
+        exact = fitness if evaluator in "RA" else None
+        rows += [
+            _cost_row(f"{evaluator}: fitness", fitness, found.fitness),
+            _cost_row(f"{evaluator}: cheapest verified design", exact, found.cost),
+        ]
+        timing = f"{found.seconds:.2f} s a run"
         if evaluator == "R":
-            reference = run.seconds
+            reference = found.seconds
+            rows.append(Row("R: speed-up", None, 1.0, None, timing))
+        elif reference:
+            ratio = round(reference / found.seconds, 1)
+            rows.append(Row(f"{evaluator}: speed-up over R", speedup, ratio, None, timing))
         else:
-            ratio, why = (
-                (round(reference / run.seconds, 1), "") if reference else (None, _NEEDS_EPANET)
-            )
-            rows.append(Row(f"{evaluator}: speed-up over R", speedup, ratio, None, why))
+            rows.append(Row(f"{evaluator}: speed-up over R", speedup, None, None, _NEEDS_EPANET))
     title = "Table 2: new-york" if name == "new-york" else "Figures 6 and 7: fossolo"
-    return Table(title, rows, f"One population of 100 for {generations:,} generations, seed 0.")
+    note = f"The best of {SEEDS[name]} populations of 100, for {generations:,} generations each."
+    return Table(title, rows, note)
+
+
+def _cost_row(label: str, millions: float | None, cost: float, note: str = "") -> Row:
+    agrees = None if millions is None else abs(cost / 1e6 - millions) <= 0.05
+    return Row(
+        label, _in_millions(millions), f"{cost:,.0f}" if cost < math.inf else "none", agrees, note
+    )
+
+
+def _in_millions(millions: float | None) -> str | None:
+    return None if millions is None else f"{millions} million"
 
 
 def _facts(new_york: Problem, fossolo: Problem) -> Table:
-    best = design(new_york, method="ga", time_limit=10).cost or math.inf
+    best = design(new_york, method="ga", time_limit=30).cost or math.inf
     instant, network = fossolo.cases[0].snapshot, fossolo.network
     basis = loop_basis(len(network.junctions), len(network.nodes), instant.starts, instant.ends)
     spaces = {"New York": ("1.93e+25", new_york), "Fossolo": ("7.25e+77", fossolo)}
     rows = [
-        Row(
-            "New York, evaluator A with restarts",
-            "38.6 million",
-            f"{best:,.0f}",
-            round(best / 1e6, 1) == 38.6,
-            "the method's default settings",
-        ),
+        _cost_row("New York, evaluator A with restarts", 38.6, best, "the default settings"),
         compare("Fossolo: loops", 22, len(basis.pointers) - 1, 0),
         compare("Fossolo: pipes in the minimal basis", 101, len(basis.links), 0),
     ]

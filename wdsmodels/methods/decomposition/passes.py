@@ -125,9 +125,9 @@ def coarse_grids(problem: Problem, root: Subnetwork, step: float) -> Grids:
     lowest = np.stack([case.lowest_heads for case in problem.cases], axis=1)
     grids = {root: np.zeros((1, len(problem.cases)))}
     for subnetwork in root.walk()[1:]:
-        served = [subnetwork.inlet, *(j for below in subnetwork.walk() for j in below.junctions)]
+        served = [junction for below in subnetwork.walk() for junction in below.junctions]
         top = np.fmax(sources, arriving[subnetwork.inlet])  # pumps lift it above the sources
-        floor = lowest[served].max(axis=0)
+        floor = np.maximum(lowest[subnetwork.inlet], lowest[served].max(axis=0))
         span = np.where(np.isfinite(floor), np.maximum(top - floor, 0.0), 0.0)
         reach = max(span.max(), step)
         drops = np.arange(0.0, reach - 1e-9, max(step, reach / _MOST_HEADS))

@@ -20,13 +20,17 @@ from wdssolvers.arrays import Floats, Ints
 USES = {"seed", "start"}
 
 _GENERATIONS_PER_PIPE = 5
+_LINKS_PER_GENERATION = (
+    50_000  # a large network needs many generations more than a large population
+)
+_CHAMPIONS_PER_CHECK = 200
 
 
 def solve(
     run: Run,
     *,
     evaluator: str = "A",
-    population: int = 1000,
+    population: int | None = None,
     generations: int | None = None,
     crossover: float = 0.8,
     mutation: float = 0.5,
@@ -44,6 +48,8 @@ def solve(
     evaluator C may scale a correction (0.25).
     """
     options.check_one_of("evaluator", evaluator, evaluators.EVALUATORS)
+    if population is None:
+        population = min(max(100, _LINKS_PER_GENERATION // len(run.problem.candidates.links)), 1000)
     options.check_count("population", population, 2)
     if generations is None:
         generations = max(50, _GENERATIONS_PER_PIPE * len(run.problem.decisions))
@@ -131,10 +137,13 @@ class _Breeder:
         genes = rng.integers(counts, size=(self.population, len(counts)))
         if self.run.start is not None and not self.evaluations:
             self.fitness.choices(genes)[0] = choices_from_design(self.run.problem, self.run.start)
-        champions = []
+        champions: list[Ints] = []
         try:
             for _ in range(self.generations):
                 values = self.fitness(genes)
+                if len(champions) >= _CHAMPIONS_PER_CHECK:
+                    self._verify(np.array(champions))
+                    champions.clear()
                 champions += self._champions(genes, values)
                 if not self.run.remaining:
                     break

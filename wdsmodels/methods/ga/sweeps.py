@@ -35,7 +35,7 @@ class Sweeps:
         present[[link.closed for link in instant.links]] = False
         conductances = present * coefficients[..., RESISTANCE] ** (-1 / instant.law.exponent)
 
-        bundle_of, starts, ends, spare = _bundles(instant, certain=present.all(axis=1))
+        bundle_of, starts, ends, spare = _bundles(instant, certain=np.asarray(present.all(axis=1)))
         self._basis = loop_basis(len(network.junctions), len(network.nodes), starts, ends, spare)
         _refuse_unreached(instant, self._basis.parent)
         self._bundles = Bundles(
@@ -87,7 +87,7 @@ def _refuse_all_but_pipes(instant: Snapshot) -> None:
 
 
 def _refuse_unreached(instant: Snapshot, parents: Ints) -> None:
-    for index in np.flatnonzero(parents < 0):
+    for index in np.flatnonzero(parents < 0).tolist():
         junction = instant.network.junctions[index]
         feature = f"junction {junction.id}, which only optional or closed pipes reach"
         _refuse(feature, *instant.network.place(junction))

@@ -38,7 +38,7 @@ class CandidateGraph:
         )
         if not self.new:
             raise UnsupportedError("the method layout needs pipes to size, and there are none")
-        for index in np.flatnonzero(self.basis(self.new).parent < 0):
+        for index in np.flatnonzero(self.basis(self.new).parent < 0).tolist():
             junction = self.network.junctions[index]
             cause = f"no candidate link leads from a source to junction {junction.id}"
             raise InputError(cause, *self.network.place(junction))

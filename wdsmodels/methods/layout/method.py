@@ -40,21 +40,11 @@ def solve(
     sizer = Sizer(graph)
     if graph.compulsory == graph.new:
         run.notes.append("No pipe is optional, so those outside the tree are laid as well.")
+    if len(graph.sources) == 1 and supplies in ("simulation", "gradient"):
+        run.notes.append(f"One source gives all the water, so supplies={supplies} has no effect.")
 
     run.begin("tree search")
-    _allow(run, sizer, 0.3 if len(graph.sources) > 1 else 0.55)
-    forest = trees.starting_forest(sizer, supplies)
-    found = [trees.search_forests(sizer, forest)]
-    if not (forest or graph.compulsory or found[0].sized):
-        raise UnsupportedError(
-            "the method layout has no tree to choose: the existing links reach every junction, "
-            "and need reinforcing; the method auto does that"
-        )
-    cut_short = sizer.out_of_time
-    _allow(run, sizer, 0.45)
-    found += filter(None, [trees.search_joined(sizer, forest, supplies)])
-    if cut_short or sizer.out_of_time:
-        run.notes.append("The time limit ended the tree search.")
+    found = _search(run, sizer, supplies)
 
     run.begin("redundant links")
     for number, searched in enumerate(found):
@@ -72,6 +62,29 @@ def solve(
 
     run.begin("link failures")
     report_failures(run, graph)
+
+
+def _search(run: Run, sizer: Sizer, supplies: str) -> list[Searched]:
+    """Return the best forest, and the best tree that joins the sources if there is one."""
+    graph = sizer.graph
+    _allow(run, sizer, 0.3 if len(graph.sources) > 1 else 0.55)
+    forest = trees.starting_forest(sizer, supplies)
+    if not trees.has_existing_loops(sizer):
+        given = graph.supplies(graph.tree_flows(forest)).max(axis=0).tolist()
+        sources = [source.id for source in graph.network.sources]
+        run.details["starting_supplies"] = dict(zip(sources, given, strict=True))
+    found = [trees.search_forests(sizer, forest)]
+    if not (forest or graph.compulsory or found[0].sized):
+        raise UnsupportedError(
+            "the method layout has no tree to choose: the existing links reach every junction, "
+            "and need reinforcing; the method auto does that"
+        )
+    cut_short = sizer.out_of_time
+    _allow(run, sizer, 0.45)
+    found += filter(None, [trees.search_joined(sizer, forest, supplies)])
+    if cut_short or sizer.out_of_time:
+        run.notes.append("The time limit ended the tree search.")
+    return found
 
 
 def _allow(run: Run, sizer: Sizer, share: float) -> None:

@@ -31,7 +31,7 @@ def search_forests(sizer: Sizer, forest: Links) -> Searched:
     def by_continuity(tree: Links) -> Sized | None:
         return sizer.size(tree, graph.tree_flows(tree))
 
-    price = sizer.alternate if _has_existing_loops(sizer) else by_continuity
+    price = sizer.alternate if has_existing_loops(sizer) else by_continuity
     return tree_search(sizer, price, forest, joined=False)
 
 
@@ -58,7 +58,7 @@ def join(sizer: Sizer, price: Pricing, forest: Links) -> Sized | None:
 
 def pricing(sizer: Sizer, forest: Links, supplies: str) -> Pricing:
     """Return how to size a tree that joins sources, whose flows continuity leaves open."""
-    if supplies == "simulation" or _has_existing_loops(sizer):
+    if supplies == "simulation" or has_existing_loops(sizer):
         return sizer.alternate
     graph = sizer.graph
     given, record = graph.supplies(graph.tree_flows(forest)), math.inf
@@ -78,7 +78,7 @@ def pricing(sizer: Sizer, forest: Links, supplies: str) -> Pricing:
     return by_gradient if supplies == "gradient" else at_fixed_supplies
 
 
-def _has_existing_loops(sizer: Sizer) -> bool:
+def has_existing_loops(sizer: Sizer) -> bool:
     """Say whether existing links close a loop or join sources; only simulation gives its flow."""
     graph = sizer.graph
     one_source = [min(node, graph.junction_count) for node in range(graph.node_count)]
