@@ -163,10 +163,10 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=20)
     parser.add_argument("--pipes", type=int, nargs="+", default=[20_000, 200_000])
     options = parser.parse_args()
-    parts = {
+    parts = {  # scaling comes first: a new process inherits the peak memory of its parent
+        "scaling": partial(scaling, options.pipes),
         "prepared": partial(prepared_solves, options.repeats),
         "reading": partial(reading, options.repeats),
-        "scaling": partial(scaling, options.pipes),
     }
     for name in options.parts or parts:
         if name not in parts:

@@ -54,12 +54,12 @@ def active_set(stepper: Stepper, start: str, tolerance: float, most_iterations: 
         stepper.step((membership == FREE) / slopes, span * (stepper.pressure_fractions() - needed))
         changes = stepper.changes(saved)
 
-        before, membership = membership, _classify(stepper, scale * lowest, scale * highest, limits)
+        membership = _classify(stepper, scale * lowest, scale * highest, limits)
         flows[:] = np.clip(flows, scale * lowest, scale * highest)
         needed, slopes = pressures_at(outlets, flows / scale)
         gaps = (span * (stepper.pressure_fractions() - needed))[(membership == FREE) & stepper.fed]
-        released = (before != FREE) & (membership == FREE)
-        settled = max(changes) < tolerance and not (released.any() and largest(gaps) > tolerance)
+        # An outflow that has just left its bound changes little, however wrong it still is.
+        settled = max(changes) < tolerance and largest(gaps) < tolerance * largest(span) + _NEAR
         switched = stepper.switch(settled)
         flows *= stepper.fed
         residuals = map(largest, (*stepper.linearise(), gaps))

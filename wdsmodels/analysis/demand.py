@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from wdsmodels.errors import InputError
 from wdsmodels.network.network import Network
+from wdsmodels.network.spelling import shown
 from wdssolvers import outflow
 from wdssolvers.arrays import Floats
 
@@ -77,16 +80,16 @@ def pressure_demand(
     return PressureDemand(outflow.relation(relation, exponent), lowest, service)
 
 
-def _by_junction(
-    network: Network, name: str, given: Pressures | None, default: float | None
-) -> Floats:
+def _by_junction(network: Network, name: str, given: Any, default: float | None) -> Floats:
     """Spread a number over the junctions; those that a mapping leaves out take the default."""
     count = len(network.junctions)
-    if given is None or hasattr(given, "items"):
-        table: Mapping[str, float] = {} if given is None else given  # type: ignore[assignment]
-    else:
-        table, default = {}, given  # type: ignore[assignment]
-    values = np.full(count, np.nan if default is None else float(default))
+    table = dict(given.items()) if hasattr(given, "items") else {}
+    if given is not None and not hasattr(given, "items"):
+        default = given
+    for value in (0 if default is None else default, *table.values()):
+        if not isinstance(value, Real):
+            raise InputError(f"a {name} pressure must be a number of metres, not {shown(value)}")
+    values = np.full(count, np.nan if default is None else default, dtype=float)
     for junction, value in table.items():
         if network.node_index.get(junction, count) >= count:
             raise InputError(f"a {name} pressure is given for {junction!r}, which is no junction")

@@ -17,10 +17,14 @@ from wdsmodels.analysis.state import State
 from wdsmodels.errors import SolveError, UnsupportedError
 from wdsmodels.network.network import Network
 from wdsmodels.network.snapshot import snapshot
+from wdsmodels.network.units import FLOW_UNITS
 from wdsmodels.network.writer import network_bytes
 from wdssolvers.arrays import Floats
 
 ACCURACY, TRIALS = 1e-7, 300
+_POWER_NOTE = (
+    "pump power was set again in kilowatts; version 2.3.5 reads it 34% too high from a file"
+)
 
 
 def is_installed() -> bool:
@@ -54,6 +58,7 @@ def project(network: Network) -> Iterator[Any]:
                 engine.open(handle, str(path), os.devnull, "")
                 engine.setstatusreport(handle, engine.NO_REPORT)
                 engine.setreport(handle, "MESSAGES NO")
+                _restate_power(handle, network)
                 yield handle
             except Exception as error:
                 if type(error) is Exception:  # the toolkit has no class of its own
@@ -63,6 +68,21 @@ def project(network: Network) -> Iterator[Any]:
                 engine.close(handle)
     finally:
         engine.deleteproject(handle)
+
+
+def _restate_power(handle: Any, network: Network) -> None:
+    """EPANET 2.3.5 converts the kilowatts in a file twice, but takes those of a call as meant."""
+    if _has_kilowatts(network):
+        engine, links = toolkit(), indices(handle, network)[1]
+        for pump in network.pumps:
+            if pump.power:
+                link = links[network.link_index[pump.id]]
+                engine.setlinkvalue(handle, link, engine.PUMP_POWER, pump.power / 1000)
+
+
+def _has_kilowatts(network: Network) -> bool:
+    metric = not FLOW_UNITS[network.options.flow_units].us_customary
+    return metric and any(pump.power for pump in network.pumps)
 
 
 def configure(
@@ -127,6 +147,7 @@ def epanet_state(
             converged=iterations <= TRIALS,
             iterations=iterations,
             method="epanet",
+            notes=(_POWER_NOTE,) * _has_kilowatts(network),
             details={"relative_error": error, "seconds": seconds},
         )
 

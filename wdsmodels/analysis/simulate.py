@@ -3,6 +3,7 @@
 import inspect
 import math
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 from wdsmodels.analysis.demand import PressureDemand, Pressures, pressure_demand
@@ -61,7 +62,8 @@ def steady_state(
 ) -> State:
     """Solve one snapshot, with fixed demand unless told otherwise. Non-convergence is no error."""
     _check_options(method, partition, options)
-    prepared = PreparedNetwork(snapshot, demand, partition=method == "newton" and partition != 0)
+    partition = method == "newton" if partition is None else bool(partition)
+    prepared = PreparedNetwork(snapshot, demand, partition=partition)
     return state_of(prepared, method, METHODS[method](prepared, **options))
 
 
@@ -104,5 +106,8 @@ def _check_options(method: str, partition: bool | None, options: dict[str, Any])
         if name not in known:
             raise InputError(f"method {method!r} has no option {name!r}{did_you_mean(name, known)}")
     for name in ("tolerance", "max_iterations"):
-        if name in options and not 0 < options[name] < math.inf:
-            raise InputError(f"{name} must be positive, not {options[name]}")
+        value = options.get(name, 1)
+        if not (isinstance(value, Real) and 0 < value < math.inf):
+            raise InputError(f"{name} must be positive, not {value!r}")
+    if partition not in (None, True, False):
+        raise InputError(f"partition must be true or false, not {partition!r}")

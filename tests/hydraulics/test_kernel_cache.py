@@ -1,0 +1,77 @@
+"""The kernel cache, tried on a copy of its modules with three tiny kernels."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import wdssolvers
+
+HEAD = "from wdssolvers.compiled import kernel\n"
+CALLEE = HEAD + "@kernel\ndef number():\n    return {}\n"
+CALLER = (
+    HEAD + "from wdssolvers.callee import number\n@kernel\ndef twice():\n    return 2 * number()\n"
+)
+SCRIPT = """
+from wdssolvers import cache
+cache.on_first_compile(lambda: print("compiling", end=" "))
+from wdssolvers.caller import twice
+print(twice())
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    (folder := tmp_path / "wdssolvers").mkdir()
+    for name in ("__init__", "cache", "compiled"):
+        shutil.copy(Path(wdssolvers.__file__).with_name(f"{name}.py"), folder)
+    (folder / "callee.py").write_text(CALLEE.format(1))
+    (folder / "caller.py").write_text(CALLER)
+    return folder
+
+
+def start(package, **variables):
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
+    return subprocess.Popen(
+        [sys.executable, "-B", "-c", SCRIPT],
+        cwd=package.parent,
+        env=inherited | variables,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def run(package, **variables):
+    return start(package, **variables).communicate()[0].strip()
+
+
+def test_only_a_change_in_what_a_kernel_imports_recompiles_it(package):
+    racing = [start(package), start(package)]
+    assert [each.communicate()[0].split()[-1] for each in racing] == ["2", "2"]
+    (package / "unrelated.py").write_text(CALLEE.format(5))
+    assert run(package) == "2"
+    (package / "callee.py").write_text(CALLEE.format(3))
+    assert run(package) == "compiling 6"
+
+
+def test_another_processor_or_a_damaged_file_compiles_anew(package):
+    assert run(package) == "compiling 2"
+    files = list(package.rglob("*.nbc"))
+    assert run(package, NUMBA_CPU_NAME="generic") == "compiling 2"
+    assert len(list(package.rglob("*.nbc"))) == 2 * len(files)
+    for path in files:
+        path.write_bytes(path.read_bytes()[:-100])
+    assert run(package) == "compiling 2"
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux", reason="sets the user's cache folder by XDG_CACHE_HOME"
+)
+def test_an_install_that_cannot_be_written_to(package, tmp_path):
+    (blocked := package / "__pycache__").write_text("")  # a file, which stops even root
+    assert run(package, XDG_CACHE_HOME=str(blocked)) == "compiling 2"
+    assert run(package, XDG_CACHE_HOME=str(tmp_path / "home")) == "compiling 2"
+    assert run(package, XDG_CACHE_HOME=str(tmp_path / "home")) == "2"
