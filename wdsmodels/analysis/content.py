@@ -27,7 +27,7 @@ OPTIONS = {
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 200,
 }
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 60
 _HEAD_TOLERANCE = 1e-5  # m
 _SHUT = 1e-3  # m: a link at its bound with this much head against it is closed or throttling
 
@@ -38,7 +38,7 @@ def solve_content(system: Equations, network: Network) -> tuple[Solution, bool, 
     solver = IpoptSolver(model)
     by_link = {network.links[device["link"]].id: row for row, device in enumerate(system.devices)}
     valves = system.devices[[by_link[name] for name in model.throttle]]
-    throttles, history, iterations = np.zeros(len(valves)), _Anderson(), 0
+    throttles, search, iterations = np.zeros(len(valves)), _ThrottleSearch(len(valves)), 0
     for rounds in range(1, _MOST_ROUNDS + 1):
         model.throttle.store_values(dict(zip(model.throttle, throttles.tolist(), strict=True)))
         outcome = solver.solve(options=OPTIONS, warm_start=rounds > 1)
@@ -48,13 +48,13 @@ def solve_content(system: Equations, network: Network) -> tuple[Solution, bool, 
         solution = _read(model, system, network)
         if outcome.status != "locally-optimal":
             return solution, False, iterations, [f"{outcome.message}."]
-        wanted = _wanted_throttles(system, valves, solution)
+        wanted = _wanted_throttles(system, valves, solution, throttles)
         if converged := bool(np.all(np.abs(wanted - throttles) <= _HEAD_TOLERANCE)):
             break
-        throttles = history.next(throttles, wanted)
+        throttles = search.next(throttles, wanted, solution.flows[valves["link"]])
     note = (
-        f"A pressure valve has no content, so each of the {len(valves)} was solved as a check valve "
-        f"with a constant loss, and those losses {'settled' if converged else 'had not settled'} "
+        f"A pressure valve has no content, so each of the {len(valves)} was solved as a check "
+        f"valve with a constant loss; those losses {'settled' if converged else 'had not settled'} "
         f"after {rounds} minimisation(s)."
     )
     return solution, converged, iterations, [note] if len(valves) else []
@@ -88,30 +88,53 @@ def _statuses(system: Equations, flows: Floats, spare_heads: Floats) -> Ints:
     return status
 
 
-def _wanted_throttles(system: Equations, valves: Records, solution: Solution) -> Floats:
+def _wanted_throttles(
+    system: Equations, valves: Records, solution: Solution, throttles: Floats
+) -> Floats:
     """Return the losses that would bring each watched head to its setting, all else staying."""
     links = valves["link"]
     upstream, downstream = solution.heads[system.starts[links]], solution.heads[system.ends[links]]
     reduces, settings = valves["kind"] == devices.PRV, valves["setting"]
     spare = np.where(reduces, upstream - settings, settings - downstream)
-    return np.maximum(spare - open_losses(system, solution.flows)[0][links], 0.0)
+    losses = open_losses(system, solution.flows)[0][links]
+    wanted = np.maximum(spare - losses, 0.0)
+    rightly_shut = (solution.status[links] == devices.CLOSED) & (
+        upstream - downstream - losses <= wanted + _HEAD_TOLERANCE
+    )
+    return np.where(rightly_shut, throttles, wanted)
 
 
-class _Anderson:
-    """Anderson's acceleration of x ← g(x), restarted whenever the residual grows."""
+class _ThrottleSearch:
+    """Anderson's acceleration of x ← g(x), from throttles x to the throttles that they call for."""
 
-    def __init__(self) -> None:
+    def __init__(self, count: int) -> None:
         self._images: list[Floats] = []
         self._residuals: list[Floats] = []
+        self._stride = 0.0
+        self._peak_flows, self._tried_shut = np.zeros(count), np.zeros(count, dtype=bool)
 
-    def next(self, x: Floats, image: Floats) -> Floats:
+    def next(self, x: Floats, image: Floats, flows: Floats) -> Floats:
+        """A valve that is nearly shut closes only slowly, so it is tried shut, once."""
+        self._peak_flows = np.maximum(self._peak_flows, flows)
+        fading = (flows > 0) & (flows < 0.1 * self._peak_flows) & (image > x + _HEAD_TOLERANCE)
+        if (fading := fading & ~self._tried_shut).any():
+            self._tried_shut |= fading
+            self._images, self._residuals = [], []
+            return np.where(fading, 2 * image + 10, image)
+        return self._accelerated(x, image)
+
+    def _accelerated(self, x: Floats, image: Floats) -> Floats:
         residual = image - x
         if self._residuals and np.linalg.norm(residual) > np.linalg.norm(self._residuals[-1]):
             self._images, self._residuals = self._images[-1:], self._residuals[-1:]
-        self._images = [*self._images[-8:], image]
-        self._residuals = [*self._residuals[-8:], residual]
+        depth = int(np.clip(np.count_nonzero(np.abs(residual) > _HEAD_TOLERANCE), 1, 8))
+        self._images = [*self._images[-depth:], image]
+        self._residuals = [*self._residuals[-depth:], residual]
         changes = np.diff(self._residuals, axis=0).T
         weights = np.linalg.lstsq(changes, residual, rcond=1e-8)[0]
         step = np.diff(self._images, axis=0).T @ weights
-        reach = 20 * np.abs(residual).max()  # where no flow answers, the secant is nearly flat
-        return np.maximum(image - step * min(1.0, reach / (np.abs(step).max() or 1.0)), 0.0)
+        # Where no flow answers, the secant is nearly flat, so long steps must be earned.
+        reach = max(20 * np.abs(residual).max(), 3 * self._stride)
+        following = np.maximum(image - step * min(1.0, reach / (np.abs(step).max() or 1.0)), 0.0)
+        self._stride = np.abs(following - x).max()
+        return following

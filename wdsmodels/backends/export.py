@@ -38,9 +38,11 @@ def export_model(model: pyo.ConcreteModel, path: str | Path) -> None:
 def _nl(model: pyo.ConcreteModel) -> str:
     """Return the model as it stands, with its names in comments."""
     text = io.StringIO()
-    as_it_stands = {"scale_model": False, "linear_presolve": False}
+    model = model.clone()
+    if model.component("scaling_factor") is not None:  # tuned to this package's IPOPT settings
+        model.del_component("scaling_factor")
     names = io.StringIO(), io.StringIO()
-    NLWriter().write(model, text, *names, symbolic_solver_labels=True, **as_it_stands)
+    NLWriter().write(model, text, *names, symbolic_solver_labels=True, linear_presolve=False)
     return text.getvalue()
 
 

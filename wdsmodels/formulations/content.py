@@ -146,6 +146,7 @@ def _dry_links(system: Equations) -> Bools:
     dry[breadth_first_order(graph, root, return_predecessors=False)] = False
     parts = np.full(count, -1)
     parts[dry] = connected_components(graph[dry][:, dry], directed=False)[1]
-    drawing = np.concatenate([np.flatnonzero(system.demands > 0), system.outlets["node"]])
+    one_way = system.outlets["node"][system.outlets["lowest"] == 0]
+    drawing = np.concatenate([np.flatnonzero(system.demands > 0), one_way])
     thirsty = dry & np.isin(parts, parts[drawing])
     return thirsty[system.starts] != thirsty[system.ends]

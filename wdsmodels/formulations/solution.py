@@ -40,7 +40,7 @@ def _segments(model: pyo.ConcreteModel, decision: Decision) -> tuple[Segment, ..
         return _laid(decision, {chosen: 1.0} if chosen in sizes(decision) else {})
     if pipe.id in model.built and _value(model.built[pipe.id]) < _LEAST_BUILT:
         return ()
-    if pipe.id not in model.split:
+    if pipe.id in getattr(model, "sized", ()):
         parts = model.diameter[pipe.id], model.roughness[pipe.id], model.price[pipe.id]
         diameter, roughness, price = map(_value, parts)
         return (Segment(diameter, pipe.length, roughness, price * pipe.length),)

@@ -15,8 +15,6 @@ FORMULATION_NAMES = tuple(
 
 def build_formulation(name: str, problem: "Problem") -> Any:
     """Return the named model. One that needs flows or sizes takes those of the largest design."""
-    from wdsmodels.formulations.reference import largest_design, simulated
-
     name = name.replace("_", "-")
     if name not in FORMULATION_NAMES:
         raise InputError(f"unknown formulation {name!r}: choose {', '.join(FORMULATION_NAMES)}")
@@ -24,5 +22,5 @@ def build_formulation(name: str, problem: "Problem") -> Any:
     if name == "content":
         return build(problem.candidates)
     if name == "discrete":
-        return build(problem, simulated(problem, largest_design(problem)).flows)
+        return build(problem, flow_range=0.2)  # sizes alone can seldom close a loop
     return build(problem)
