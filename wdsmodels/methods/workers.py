@@ -1,8 +1,10 @@
 """Where a method's independent tasks run: here, in local processes, or on the user's executor."""
 
 import multiprocessing
+import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -11,6 +13,8 @@ from typing import Any, TypeVar
 from wdsmodels.methods.run import Run
 
 Result = TypeVar("Result")
+
+_this_thread = threading.local()
 
 
 class InlineExecutor(Executor):
@@ -32,7 +36,7 @@ def pool(run: Run) -> Iterator[Executor]:
     else:
         # Forked workers inherit the imports and kernels, and need no ``__main__`` guard in scripts.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        executor = ProcessPoolExecutor(run.workers, context, _leave_interrupts_to_parent)
+        executor = ProcessPoolExecutor(run.workers, context, _follow_parent)
         try:
             yield executor
         finally:
@@ -41,5 +45,25 @@ def pool(run: Run) -> Iterator[Executor]:
             executor.shutdown(cancel_futures=True)
 
 
-def _leave_interrupts_to_parent() -> None:
+def kept(key: str, build: Callable[[], Result]) -> Result:
+    """Return what this thread last built under ``key``, so that tasks share their set-up."""
+    if getattr(_this_thread, "key", None) != key:
+        _this_thread.value, _this_thread.key = build(), key
+    return _this_thread.value
+
+
+def forget() -> None:
+    """Free what this thread keeps."""
+    vars(_this_thread).clear()
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

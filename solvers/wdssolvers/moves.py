@@ -1,0 +1,80 @@
+"""Random changes to a design, for the annealing kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wdssolvers.arrays import Bools, Floats, Indices, Ints
+from wdssolvers.compiled import inlined
+
+MOST_CHANGES = 4
+
+Generator = NDArray[np.uint64]  # the state of a SplitMix64 stream, in an array of one
+
+
+class Moves(NamedTuple):
+    """The decisions: option costs, option counts, and as compressed rows those that share a node.
+
+    An ``optional`` pipe may leap to or from option 0.
+    """
+
+    costs: Floats
+    counts: Ints
+    optional: Bools
+    pointers: Indices
+    neighbours: Indices
+
+
+@inlined
+def random_bits(generator: Generator) -> np.uint64:
+    generator[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = generator[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(generator: Generator) -> float:
+    """Return a number in (0, 1]."""
+    return (np.int64(random_bits(generator) >> np.uint64(11)) + 1) * 2.0**-53
+
+
+@inlined
+def _field(bits: np.uint64, shift: int, width: int, choices: int) -> int:
+    """Turn ``width`` of the bits into a whole number below ``choices``."""
+    return (np.int64(bits >> np.uint64(shift)) & ((1 << width) - 1)) * np.int64(choices) >> width
+
+
+@inlined
+def draw_move(
+    moves: Moves, design: NDArray[np.uint16], generator: Generator, changes: Ints
+) -> tuple[int, float]:
+    """Draw one to four size steps on neighbouring or random pipes, and leave the design as it is.
+
+    Each row of ``changes`` gets a decision and its new option. Returns how many, and their cost.
+    """
+    bits = random_bits(generator)
+    wanted, local = 1 + _field(bits, 0, 8, MOST_CHANGES), _field(bits, 8, 8, 4) > 0
+    count, cost, decision = 0, 0.0, -1
+    for _ in range(wanted):
+        bits = random_bits(generator)
+        around = np.int64(moves.pointers[decision + 1]) - moves.pointers[decision] if count else 0
+        if local and around > 0:
+            decision = moves.neighbours[moves.pointers[decision] + _field(bits, 0, 30, around)]
+        else:
+            decision = _field(bits, 0, 30, len(design))
+        old, options = np.int64(design[decision]), moves.counts[decision]
+        step = 1 + (_field(bits, 32, 8, 8) == 0)
+        new = old + step if _field(bits, 40, 1, 2) else old - step
+        if moves.optional[decision] and _field(bits, 41, 2, 4) == 0:
+            new = 0 if old else _field(bits, 44, 16, options)
+        fresh = 0 <= new < options and new != old
+        for earlier in range(count):
+            fresh &= changes[earlier, 0] != decision
+        if fresh:
+            changes[count, 0], changes[count, 1] = decision, new
+            cost += moves.costs[decision, new] - moves.costs[decision, old]
+            count += 1
+    return count, cost

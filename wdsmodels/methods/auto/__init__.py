@@ -1,0 +1,40 @@
+"""The default method: find flow patterns, then anneal and recombine one-size designs.
+
+``plan`` picks the next task, ``tasks`` defines them, and ``search`` runs them on the workers.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from wdsmodels.analysis.diagnosis import obstacles
+from wdsmodels.errors import InputError
+from wdsmodels.methods.auto.search import Search
+from wdsmodels.methods.options import check_count
+from wdsmodels.methods.run import Run
+from wdsmodels.problem.design import design_from_choices
+
+USES = {"seed", "workers", "executor", "start"}
+
+
+def solve(
+    run: Run, *, work: int | None = None, constraints: Callable[[Any], object] | None = None
+) -> None:
+    """Search until the time or ``work`` is spent, or the search stalls.
+
+    ``constraints`` is called with each one-size MILP, and adds the user's own rules to it.
+    """
+    if work is not None:
+        check_count("work", work, 1)
+    if constraints is not None and not callable(constraints):
+        raise InputError("constraints must be a function that adds them to a Pyomo model")
+    if hopeless := bool(obstacles(run.problem)):
+        run.prove(math.inf)
+    if not run.problem.decisions:
+        run.offer(design_from_choices(run.problem, []))
+    elif constraints is None:
+        Search(run, work, hopeless=hopeless).go()
+    else:
+        from wdsmodels.methods.auto.rules import search_with_rules
+
+        search_with_rules(run, work, constraints, hopeless=hopeless)

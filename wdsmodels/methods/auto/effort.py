@@ -1,0 +1,36 @@
+"""How long a step of the search may go on: a count, and a deadline that can cut it short."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Effort:
+    """``count`` repetitions, hurried if need be so as to end by ``deadline`` on this process's clock.
+
+    Without a deadline, results depend on the count alone, and not on the speed of the machine.
+    """
+
+    count: int
+    deadline: float = math.inf
+
+    @property
+    def seconds(self) -> float | None:
+        """The time left, as solvers take it."""
+        return max(0.0, self.deadline - time.monotonic()) if self.deadline < math.inf else None
+
+    def steps(self) -> Iterator[float]:
+        """Yield the share done, from 0 to under 1: by count or by the clock, whichever is ahead."""
+        began = time.monotonic()
+        for step in range(self.count):
+            now = time.monotonic()
+            if now >= self.deadline:
+                return
+            yield max(step / self.count, (now - began) / (self.deadline - began))
+
+    def of(self, count: int, share: float = 1.0) -> "Effort":
+        """Return the effort for a part that may use this share of the time left."""
+        seconds = self.seconds
+        return Effort(count, math.inf if seconds is None else time.monotonic() + share * seconds)

@@ -1,0 +1,38 @@
+"""The good designs found so far, kept apart so that they do not all become one."""
+
+import numpy as np
+
+from wdsmodels.methods.auto.space import Candidate
+
+_ARCHIVE = 400
+P = dict(pop=24, spacing=0.15)
+
+
+class Elite:
+    """An archive, from which parents are drawn ever closer together as the search goes on."""
+
+    def __init__(self) -> None:
+        self._archive: list[Candidate] = []
+
+    @property
+    def best(self) -> Candidate:
+        return self._archive[0]
+
+    def add(self, candidates: list[Candidate]) -> None:
+        known = {each.choices.tobytes(): each for each in [*candidates, *self._archive]}
+        self._archive = sorted(known.values(), key=lambda each: each.rank)
+        if len(self._archive) > _ARCHIVE:
+            spared = self.parents(0.0)
+            rest = [each for each in self._archive if each not in spared]
+            self._archive = sorted(spared + rest[: _ARCHIVE // 2], key=lambda each: each.rank)
+
+    def parents(self, progress: float) -> list[Candidate]:
+        """Return the best designs that differ in a share of their pipes, which falls to nothing."""
+        designs = np.array([each.choices for each in self._archive])
+        usual = np.mean([np.mean(design != designs[0]) for design in designs])
+        spacing = min(P["spacing"], 0.6 * usual) * (1 - progress)
+        free, chosen = np.ones(len(designs), dtype=bool), []
+        while free.any() and len(chosen) < P["pop"]:
+            chosen.append(self._archive[free.argmax()])
+            free &= np.mean(designs != chosen[-1].choices, axis=1) > spacing
+        return chosen

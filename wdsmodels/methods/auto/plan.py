@@ -1,0 +1,73 @@
+"""Which task comes next, how large it is, and when the search has stalled."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdsmodels.methods.auto import tasks
+from wdsmodels.methods.auto.space import Candidate, Space
+
+Step = Callable[[tasks.Workshop], list[Candidate]]
+
+# How often each step is drawn at the beginning of the search, and at its end.
+_ODDS: dict[Step, tuple[float, float]] = {
+    tasks.start_priced: (2, 0),
+    tasks.start_relaxed: (2, 0),
+    tasks.start_hot: (4, 0),
+    tasks.breed: (2, 6),
+    tasks.reheat: (0.5, 3),
+    tasks.recombine: (0, 2),
+}
+_OPENING = (tasks.start_priced, tasks.start_hot, tasks.start_hot, tasks.start_relaxed)
+_PYOMO_STEPS = (tasks.start_relaxed, tasks.recombine)
+_MOST_LINKS_IN_PYOMO = 2500  # in all loadings; beyond, one solve takes the time of many tasks
+P = dict(tasks=50)
+
+
+@dataclass
+class Plan:
+    """Counts the work that has ended, out of a ``budget`` that may be an estimate."""
+
+    space: Space
+    budget: float
+    hopeless: bool
+    spent: float = 0.0
+    spent_at_gain: float = 0.0
+
+    @property
+    def patience(self) -> float:
+        """The work without a gain after which the search ends: more for larger problems."""
+        least = 1 + self.space.size**2 / 100 * (1 if self.space.batch else 4)
+        return least / 10 if self.hopeless else least + 2 * self.spent_at_gain
+
+    @property
+    def stalled(self) -> bool:
+        return self.spent - self.spent_at_gain > self.patience
+
+    @property
+    def horizon(self) -> float:
+        return min(self.budget, self.spent_at_gain + self.patience)
+
+    @property
+    def progress(self) -> float:
+        return min(1.0, self.spent / self.horizon)
+
+    def next_step(self, number: int, best: Candidate, rng: np.random.Generator) -> tuple[Step, float]:
+        """Return the step for task ``number``, and its work."""
+        problem = self.space.problem
+        links = len(problem.candidates.links) * len(problem.cases)
+        odds = {step: early + (late - early) * self.progress for step, (early, late) in _ODDS.items()}
+        if links > _MOST_LINKS_IN_PYOMO or self.horizon < 5:
+            odds.update(dict.fromkeys(_PYOMO_STEPS, 0.0))
+        if best.miss > 0:
+            odds[tasks.recombine] = 0.0
+        step = _OPENING[number] if number < len(_OPENING) else None
+        if step is None or odds[step] == 0:
+            chances = np.array(list(odds.values()))
+            step = list(odds)[rng.choice(len(odds), p=chances / chances.sum())]
+        # Early tasks are short, so that there is soon a good design to show.
+        ramp = 0.1 + 5e-4 * links + 0.3 * self.spent
+        usual = self.horizon / P["tasks"] * (1 if self.space.batch else 3)
+        return step, min(ramp, max(0.05, usual), math.inf)

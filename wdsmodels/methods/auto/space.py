@@ -1,0 +1,155 @@
+"""A problem as the search sees it: options, their neighbourhoods, and a solver for each loading."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wdsmodels.analysis.batch import build_batch, lay_out
+from wdsmodels.analysis.options import option_table
+from wdsmodels.analysis.responses import Responses
+from wdsmodels.analysis.trial import CaseSolver, Trial
+from wdsmodels.problem.problem import Problem
+from wdssolvers.arrays import Floats, Ints
+from wdssolvers.batch_designs import Batch
+from wdssolvers.moves import Moves
+
+if TYPE_CHECKING:
+    from wdsmodels.methods.local_split_pipe import LocalSplitPipe
+
+_NOISE = 1e-7  # m or m/s: a limit missed by less is met
+_MOST_PIPES_IN_LANES = 4000  # in all loadings; beyond, a solve for every move is too slow
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A simulated design. ``miss`` is the total by which it falls short, 0 if it is feasible."""
+
+    choices: Ints
+    cost: float
+    miss: float
+    trials: tuple[Trial, ...] = field(default=(), repr=False)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Feasible designs come first, by cost, and then the others by how near they are."""
+        return self.miss, self.cost
+
+    @cached_property
+    def slacks(self) -> Floats:
+        """The slacks of its trials, loadings by limits."""
+        return np.array([trial.slacks for trial in self.trials])
+
+    def bare(self) -> "Candidate":
+        """Return it without its states, to be stored or sent."""
+        return Candidate(self.choices, self.cost, self.miss)
+
+
+class Space:
+    """What the steps of the search share. It is for one thread at a time."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.table = problem, option_table(problem)
+        self.solvers = [CaseSolver(case, self.table) for case in problem.cases]
+        self.size = len(problem.decisions)
+        self.largest = self.table.counts - 1
+        self.optional = ~self.table.built[:, 0]
+
+    def assess(self, choices: Ints, *, warm: bool = False) -> Candidate:
+        """Simulate a design in every loading, from the flows of the last one if ``warm``."""
+        choices = np.array(choices, dtype=np.int64)
+        trials = tuple(solver.solve(choices, warm=warm) for solver in self.solvers)
+        worst = max(trial.worst for trial in trials)
+        miss = 0.0 if worst <= _NOISE else worst
+        if 0 < miss < math.inf:
+            miss = sum(float(-np.minimum(trial.slacks, 0).sum()) for trial in trials)
+        return Candidate(choices, float(self.table.cost(choices)), miss, trials)
+
+    def responses(self, candidate: Candidate) -> list[Responses]:
+        """Linearise every loading about a design whose ``miss`` is finite."""
+        trials = candidate.trials or self.assess(candidate.choices).trials
+        return [
+            Responses(solver.prepared.equations, self.table, candidate.choices, trial)
+            for solver, trial in zip(self.solvers, trials, strict=True)
+        ]
+
+    def step_cost(self, choices: Ints) -> float:
+        """Return the mean price of one size more: the scale of temperatures and penalties."""
+        rows, above = np.arange(self.size), np.minimum(choices + 1, self.largest)
+        steps = np.abs(self.table.costs[rows, above] - self.table.costs[rows, np.maximum(above - 1, 0)])
+        return float(steps.mean()) or 1.0
+
+    @cached_property
+    def neighbours(self) -> list[list[int]]:
+        """For each decision, the others at its ends or, past existing links, nearest to them."""
+        snapshot = self.problem.cases[0].snapshot
+        starts, ends = snapshot.starts.tolist(), snapshot.ends.tolist()
+        around = defaultdict(list)
+        for start, end in zip(starts, ends, strict=True):
+            around[start].append(end)
+            around[end].append(start)
+        # Each node belongs to the nearest end of a decided pipe; cells that touch are neighbours.
+        pairs = [(starts[link], ends[link]) for link in self.table.pipes.tolist()]
+        at = defaultdict(set)
+        for decision, pair in enumerate(pairs):
+            for node in pair:
+                at[node].add(decision)
+        cell = {node: node for node in at}
+        for node in (reached := list(at)):
+            for other in around[node]:
+                if other not in cell:
+                    cell[other] = cell[node]
+                    reached.append(other)
+        near = {node: set(decisions) for node, decisions in at.items()}
+        for link in np.setdiff1d(np.arange(len(starts)), self.table.pipes).tolist():
+            if starts[link] in cell:
+                one, other = cell[starts[link]], cell[ends[link]]
+                near[one] |= at[other]
+                near[other] |= at[one]
+        return [sorted((near[a] | near[b]) - {own}) for own, (a, b) in enumerate(pairs)]
+
+    def region(self, centre: int, size: int) -> Ints:
+        """Return up to ``size`` decisions, spreading from one."""
+        reached, seen = [centre], {centre}
+        for decision in reached:
+            fresh = [other for other in self.neighbours[decision] if other not in seen]
+            seen.update(fresh)
+            reached += fresh
+            if len(reached) >= size:
+                break
+        return np.array(reached[: max(size, 1)])
+
+    def moves(self, decisions: Ints) -> Moves:
+        """Return the moves among some decisions, numbered in the order given."""
+        number = {decision: k for k, decision in enumerate(decisions.tolist())}
+        lists = [[number[o] for o in self.neighbours[d] if o in number] for d in number]
+        return Moves(
+            costs=self.table.costs[decisions],
+            counts=self.table.counts[decisions],
+            optional=self.optional[decisions],
+            pointers=np.cumsum([0, *map(len, lists)], dtype=np.uint32),
+            neighbours=np.array([k for near in lists for k in near], dtype=np.uint32),
+        )
+
+    @cached_property
+    def all_moves(self) -> Moves:
+        return self.moves(np.arange(self.size))
+
+    @cached_property
+    def batch(self) -> Batch | None:
+        """All loadings in the batch solver, if the network is plain and small enough for it."""
+        cases = self.problem.cases
+        if len(cases) * len(self.problem.candidates.links) > _MOST_PIPES_IN_LANES:
+            return None
+        layout = lay_out(cases, self.table)
+        return None if layout is None else build_batch(cases, self.table, layout, np.float32)
+
+    @cached_property
+    def relaxation(self) -> "LocalSplitPipe":
+        """The split-pipe NLP, built and translated at first use."""
+        from wdsmodels.methods.local_split_pipe import LocalSplitPipe
+
+        return LocalSplitPipe(self.problem)

@@ -1,0 +1,148 @@
+"""The independent tasks that the search is made of.
+
+A task's size is in units of work: about a second of one core, but counted in moves, iterations and
+nodes, so that its result depends on its seed and not on the machine.
+"""
+
+import math
+import pickle
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wdsmodels.methods.auto.annealing import anneal_lanes
+from wdsmodels.methods.auto.effort import Effort
+from wdsmodels.methods.auto.pricing import price_heads
+from wdsmodels.methods.auto.regions import anneal_regions
+from wdsmodels.methods.auto.space import Candidate, Space
+from wdsmodels.methods.workers import kept
+from wdssolvers.arrays import Ints
+from wdssolvers.lanes import LANES
+
+P = dict(breed=(0.2,0.6), reheat=(0.1,1.0), cull=0.5, bcull=0.0)
+
+
+@dataclass(frozen=True)
+class Task:
+    """``key`` names the search, and ``problem`` is pickled so that a worker reads it only once."""
+
+    key: str
+    problem: bytes
+    step: Callable[["Workshop"], list[Candidate]]
+    parents: list[Candidate]
+    seed: tuple[int, int]
+    work: float
+    seconds: float
+
+
+def carry_out(task: Task) -> list[Candidate]:
+    """Run a task on this worker, and return the simulated designs that it ends with."""
+    deadline = time.monotonic() + task.seconds
+    space = kept(task.key, lambda: Space(pickle.loads(task.problem)))
+    shop = Workshop(space, task.parents, np.random.default_rng(task.seed), task.work, deadline)
+    return [candidate.bare() for candidate in task.step(shop)]
+
+
+@dataclass
+class Workshop:
+    """What a step works with. ``parents`` are good designs, the best first."""
+
+    space: Space
+    parents: list[Candidate]
+    rng: np.random.Generator
+    work: float
+    deadline: float
+
+    @cached_property
+    def links(self) -> int:
+        return len(self.space.problem.candidates.links) * len(self.space.problem.cases)
+
+    def effort(self, share: float, seconds_each: float, least: int = 1, most: float = math.inf) -> Effort:
+        """Return as many repetitions as a share of the task's work pays for."""
+        count = int(np.clip(share * self.work / seconds_each, least, most))
+        return Effort(count, self.deadline)
+
+    def anneal(self, starts: list[Ints], heat: float, share: float, culling: float) -> list[Candidate]:
+        """Anneal in the batch solver where it applies, and else the first start on forecasts."""
+        space = self.space
+        if space.batch is None or (space.size > 600 and heat < 1):
+            effort = self.effort(share, 0.015 + 1.2e-5 * self.links, least=8)
+            return [anneal_regions(space, starts[0], heat, self.rng, effort)]
+        effort = self.effort(share, 1.5e-6 + 3e-8 * self.links)
+        return anneal_lanes(space, space.batch, np.array(starts), heat, culling, self.rng, effort)
+
+    def random_design(self) -> Ints:
+        """Return large sizes at random, whose flows lean this way or that, with all pipes built."""
+        counts = self.space.table.counts
+        return self.rng.integers(np.maximum(counts // 3, self.space.optional), counts)
+
+    def heat(self, low: float, high: float) -> float:
+        return float(low * (high / low) ** self.rng.random())
+
+    def parent(self) -> Candidate:
+        """Return a parent, more likely a good one."""
+        return self.parents[int(len(self.parents) * self.rng.random() ** 2)]
+
+
+def start_priced(shop: Workshop) -> list[Candidate]:
+    """Find a flow pattern by pricing heads, and anneal from it."""
+    space, start = shop.space, shop.random_design()
+    bare = np.where(space.optional, 0, start)
+    if math.isfinite(space.assess(bare).miss):
+        start = bare
+    effort = shop.effort(0.4, 2e-3 + 3e-6 * shop.links, least=40, most=200)
+    last, best = price_heads(space, start, shop.rng, effort.of(effort.count, 0.6))
+    return [best, *shop.anneal([last.choices], shop.heat(0.2, 0.8), 0.6, P["cull"])]
+
+
+def start_relaxed(shop: Workshop) -> list[Candidate]:
+    """Find a flow pattern by the split-pipe NLP from a random design, and anneal from it."""
+    start = shop.random_design() if shop.rng.random() < 0.6 else shop.parent().choices
+    optimum = shop.space.relaxation.solve(start, Effort(1, shop.deadline).seconds, settle=False)
+    rounded = start if optimum is None else optimum.fractions.argmax(axis=1)
+    return shop.anneal([rounded], shop.heat(0.2, 0.8), 0.7, P["cull"])
+
+
+def start_hot(shop: Workshop) -> list[Candidate]:
+    """Anneal from so hot that the start is forgotten."""
+    space = shop.space
+    start = space.largest if space.batch else shop.parent().choices
+    return shop.anneal([start], shop.heat(2, 12), 1.0, shop.rng.choice([0, P["cull"]]))
+
+
+def breed(shop: Workshop) -> list[Candidate]:
+    """Graft a region of one good design into another, and anneal the seams away."""
+    space, rng, children = shop.space, shop.rng, []
+    for _ in range(LANES):
+        child = shop.parent().choices.copy()
+        region = space.region(int(rng.integers(space.size)), int(space.size * rng.uniform(0.1, 0.6)))
+        child[region] = shop.parents[rng.integers(len(shop.parents))].choices[region]
+        children.append(child)
+    return shop.anneal(children, shop.heat(*P["breed"]), 1.0, P["bcull"])
+
+
+def reheat(shop: Workshop) -> list[Candidate]:
+    """Anneal the best designs again."""
+    starts = [shop.parents[0].choices, *(shop.parent().choices for _ in range(3))]
+    return shop.anneal(starts, shop.heat(*P["reheat"]), 1.0, P["cull"])
+
+
+def recombine(shop: Workshop) -> list[Candidate]:
+    """Let the MILP choose among the sizes that good designs use, and a step more in one region."""
+    from wdsmodels.methods.auto.milp_steps import model_about, solve_and_simulate, within
+
+    space, rng, best = shop.space, shop.rng, shop.parents[0]
+    allowed = within(space, best, 0)
+    for other in shop.parents[1 : 1 + rng.integers(2, 8)]:
+        allowed |= within(space, other, 0) & within(space, best, 2)
+    region = space.region(int(rng.integers(space.size)), 60)
+    allowed[region] |= within(space, best, 1)[region]
+    effort = Effort(int(30 * shop.work) + 1, shop.deadline)
+    model = model_about(space, best, allowed, rng.choice([0.05, 0.1, 0.2]))
+    found = solve_and_simulate(space, model, effort.of(effort.count, 0.8))
+    if found is None or np.array_equal(found.choices, best.choices):
+        return []
+    return [found, *shop.anneal([found.choices], 0.04, 0.2, P["cull"])]
