@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wdsmodels.analysis.crosscheck import crosscheck
     from wdsmodels.analysis.evaluator import Evaluator
     from wdsmodels.analysis.simulate import State, simulate
+    from wdsmodels.backends.export import export_model
     from wdsmodels.backends.solve import solve
     from wdsmodels.errors import InputError, SolveError, UnsupportedError, WdsError
     from wdsmodels.methods.entry import design
@@ -60,6 +61,7 @@ __all__ = [
     "check",
     "crosscheck",
     "design",
+    "export_model",
     "formulations",
     "from_wntr",
     "read_catalogue",
@@ -77,6 +79,7 @@ _HOMES = {
     "analysis.crosscheck": ("crosscheck",),
     "analysis.evaluator": ("Evaluator",),
     "analysis.simulate": ("State", "simulate"),
+    "backends.export": ("export_model",),
     "backends.solve": ("solve",),
     "errors": ("InputError", "SolveError", "UnsupportedError", "WdsError"),
     "methods.entry": ("design",),
