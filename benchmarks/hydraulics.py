@@ -68,7 +68,9 @@ def _race(
             steps[accuracy] = engine.getstatistic(handle, engine.ITERATIONS)
 
         tasks = [partial(prepared.solve, warm=False), *(partial(theirs, a) for a in accuracies)]
-        ours, *times = (best_seconds(task, repeats=repeats)[0] for task in tasks)
+        # Each runs twice in a row, so that it is timed with its own data in the processor's cache.
+        twice = best_seconds(*(task for task in tasks for _ in range(2)), repeats=repeats)
+        ours, *times = twice[1::2]
     cells = [f"{1000 * ours:.2f} ({prepared.iterations})"]
     for accuracy, seconds in zip(accuracies, times, strict=True):
         cells += [f"{1000 * seconds:.2f} ({steps[accuracy]:.0f})", f"{seconds / ours:.1f}"]

@@ -62,7 +62,8 @@ def active_set(stepper: Stepper, start: str, tolerance: float, most_iterations: 
         settled = max(changes) < tolerance and largest(gaps) < tolerance * largest(span) + _NEAR
         switched = stepper.switch(settled)
         flows *= stepper.fed
-        residuals = map(largest, (*stepper.linearise(), gaps))
+        energy, mass = stepper.linearise()
+        residuals = largest(energy), largest(mass), largest(gaps)
         counts = np.bincount(membership + 1, minlength=3).tolist()
         stepper.history.append(Record("active-set", *changes, *residuals, *counts))
         if settled and not switched:

@@ -121,5 +121,5 @@ def mark_ungrounded(
 @bare_kernel
 def solve(pattern: Pattern, entries: Floats, pivots: Floats, right: Floats) -> None:
     """Overwrite ``right`` with the solution of a symmetric system laid out as in ``eliminate``."""
-    eliminate(pattern, entries, entries, np.bool_(True), pivots, right)
+    eliminate(pattern, entries, entries, True, pivots, right)
     substitute(pattern, entries, pivots, right)

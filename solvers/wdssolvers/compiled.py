@@ -4,6 +4,7 @@ Division by zero gives infinity, as in NumPy. ``wdssolvers.cache`` says when a k
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +14,7 @@ from wdssolvers.cache import attach_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = partial(numba.njit, nogil=True, no_cfunc_wrapper=True)
 _GENERAL = {"error_model": "numpy", "fastmath": False, "_nrt": True}
 # Fused multiply-adds are allowed; infinities and NaN keep their meaning.
 _BARE = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
@@ -20,13 +22,13 @@ _BARE = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python or other kernels call."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_GENERAL)(function)
+    compiled = _njit(**_GENERAL)(function)
     return cast(Function, attach_cache(compiled))
 
 
 def bare_kernel(function: Function) -> Function:
     """Compile a kernel that creates and returns no array, and so need not count references."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_BARE)(function)
+    compiled = _njit(**_BARE)(function)
     return cast(Function, attach_cache(compiled))
 
 

@@ -56,8 +56,8 @@ def delta_q(
     for iteration in range(most_iterations + 1):
         losses, slopes = link_losses(laws, flows)
         terms = basis.signs * losses[basis.links]
-        errors = np.bincount(loops, terms, len(driving)) - driving
-        rounding = 1e-14 * np.bincount(loops, np.abs(terms), len(driving))
+        errors = _add_up(loops, terms, len(driving)) - driving
+        rounding = 1e-14 * _add_up(loops, np.abs(terms), len(driving))
         if np.all(np.abs(errors) <= tolerance + rounding):
             return True, iteration
         if iteration == most_iterations:
@@ -66,10 +66,10 @@ def delta_q(
             _sweep(laws, basis, driving, least, flows)
         else:
             weights = np.maximum(slopes, least)[basis.links]
-            diagonal = np.bincount(loops, weights)
+            diagonal = _add_up(loops, weights, len(driving))
             steps = -(matrix.solve(weights, diagonal, errors) if matrix else errors / diagonal)
-            change = np.bincount(basis.links, basis.signs * steps[loops], len(flows))
-            flows += _step_length(laws, flows, losses, change, errors @ steps) * change
+            change = _add_up(basis.links, basis.signs * steps[loops], len(flows))
+            flows += _step_length(laws, flows, losses, change, float(errors @ steps)) * change
         least[:] = _LEAST_SLOPE
     return False, most_iterations
 
@@ -89,6 +89,10 @@ def tree_heads(basis: LoopBasis, losses: Floats, source_heads: Floats) -> Floats
     for junction, parent, drop in zip(order, basis.parent[order], drops, strict=True):
         heads[junction] = heads[parent] - drop
     return np.array(heads)
+
+
+def _add_up(groups: Ints, values: Floats, count: int) -> Floats:
+    return np.bincount(groups, values, count).astype(float)
 
 
 def _step_length(laws: Laws, flows: Floats, losses: Floats, change: Floats, slope: float) -> float:
@@ -124,8 +128,8 @@ class _LoopMatrix:
         shared = -self.signs * weights[self.entries]
         # The diagonal grows a trifle, so that rounding leaves no pivot below zero.
         ground = (1 + 1e-14) * diagonal[self.order]
-        ground -= np.bincount(self.pairs.ravel(), np.tile(shared, 2), len(ground))
-        entries = np.concatenate([np.bincount(self.slots, shared, len(self.pattern.rows)), ground])
+        ground -= _add_up(self.pairs.ravel(), np.tile(shared, 2), len(ground))
+        entries = np.concatenate([_add_up(self.slots, shared, len(self.pattern.rows)), ground])
         solution = right[self.order]
         cholesky.solve(self.pattern, entries, np.empty(len(right)), solution)
         return solution[self.position]

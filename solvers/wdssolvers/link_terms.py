@@ -29,6 +29,7 @@ from wdssolvers.system import Iterate, Links, Scratch
 
 TINY_FLOW = 1e-12  # m³/s: below it a pipe's law is taken as a straight line
 LEAST_SLOPE = 1e-9  # m per m³/s. It changes the steps at zero flow, and never the solution.
+_GENTLE_SLOPE = 0.01  # below it the tolerance shrinks, or wide pipes would get loose flows
 ROUNDING = 1e-14  # of a head, relative
 
 
@@ -97,7 +98,9 @@ def linearise_links(
     for link in range(count):
         start, end = heads[links.starts[link]], heads[links.ends[link]]
         conductances[link] = start - end
-        allowed = tolerance + ROUNDING * (abs(start) + abs(end))
+        allowed = tolerance * min(slopes[link] / _GENTLE_SLOPE, 1.0) + ROUNDING * (
+            abs(start) + abs(end)
+        )
         unsettled += (status[link] == OPEN) & (not abs(start - end - residuals[link]) <= allowed)
     for link in range(count):
         drop, loss, slope = conductances[link], residuals[link], slopes[link]

@@ -10,11 +10,12 @@ import numpy as np
 from wdssolvers.arrays import Floats, Ints
 from wdssolvers.compiled import bare_kernel, inner
 from wdssolvers.devices import ACTIVE, CLOSED, FCV, OPEN
+from wdssolvers.headloss import REYNOLDS_PER_FLOW
 from wdssolvers.link_terms import device_terms, linearise_links, pipe_terms
 from wdssolvers.newton_step import fill, is_balanced, set_status, take_step, update_statuses
 from wdssolvers.outlet_terms import linearise_outlets
 from wdssolvers.reach import find_groups
-from wdssolvers.system import Iterate, Scratch, System
+from wdssolvers.system import Iterate, Scratch, System, typical_flow
 
 TOLERANCE = 1e-8  # m, on the energy residual of every link and outlet
 MOST_ITERATIONS = 300
@@ -62,7 +63,7 @@ def solve(
     A ``warm`` start goes on from the last iterate, which should be one that converged.
     """
     begin(system, iterate, scratch, warm)
-    iterations = rounds = np.int64(0)
+    iterations = rounds = 0
     stepped, regroup, converged = False, True, False
     unswitched, least_error = 0, np.inf
     while not converged:
@@ -98,6 +99,8 @@ def set_pipe(system: System, pipe: int, coefficients: Floats, row: int, closed: 
     if not closed:
         for column in range(4):
             system.links.coefficients[column, link] = coefficients[row, column]
+        per_flow = coefficients[row, REYNOLDS_PER_FLOW]
+        system.links.typical_flows[link] = typical_flow(system.links.law, per_flow)
 
 
 @inner
@@ -160,7 +163,7 @@ def begin(system: System, iterate: Iterate, scratch: Scratch, warm: bool) -> Non
         device = system.devices[index]
         link = device["link"]
         if not links.closed[link]:
-            status[link] = wanted = np.int64(scratch.slopes[link])
+            status[link] = wanted = int(scratch.slopes[link])
             if not warm or (wanted == CLOSED and device["direction"] == 0):
                 wanted = ACTIVE if device["kind"] >= FCV else OPEN
             set_status(links, device, iterate, wanted)

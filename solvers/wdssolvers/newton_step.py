@@ -9,8 +9,6 @@ Solving for the change of head, not the head, lets each step correct the last on
 An active pressure valve fixes one head, and the valve's change of flow takes that unknown's place.
 """
 
-import numpy as np
-
 from wdssolvers import cholesky
 from wdssolvers.arrays import Floats
 from wdssolvers.compiled import inner
@@ -37,7 +35,7 @@ _FAR = 1e30  # stands for the head of a part with no source, which falls or rise
 @inner
 def held_node(links: Links, device: Device) -> int:
     """Return the node whose head an active pressure valve fixes."""
-    return np.int64((links.ends if device["kind"] == PRV else links.starts)[device["link"]])
+    return int((links.ends if device["kind"] == PRV else links.starts)[device["link"]])
 
 
 @inner

@@ -20,7 +20,7 @@ def minimum_degree(size: int, starts: Ints, ends: Ints) -> tuple[Ints, Ints, Int
     degrees = np.bincount(vertices[proper], minlength=size)
     room = 16 * len(keys) + 16
     while True:
-        pool = np.empty(room, dtype=np.int32)
+        pool = np.empty(room, dtype=np.int64)
         pool[: proper.sum()] = neighbours[proper]
         first, counts = np.cumsum(degrees) - degrees, degrees.copy()
         order, marks = np.empty(size, dtype=np.int64), np.full(size, -1)
@@ -30,7 +30,7 @@ def minimum_degree(size: int, starts: Ints, ends: Ints) -> tuple[Ints, Ints, Int
         room *= 4
     counts = counts[order]
     entries = np.repeat(first[order] - (np.cumsum(counts) - counts), counts)
-    return order, counts, pool[entries + np.arange(len(entries))].astype(np.int64)
+    return order, counts, pool[entries + np.arange(len(entries))]
 
 
 # ``queues`` holds circular lists as next and previous links. Item size + d heads the list of the
@@ -76,7 +76,7 @@ def _eliminate(
     order: Ints,
 ) -> bool:
     """Fill ``order``; return False if the pool that holds the neighbour lists runs out."""
-    size, used, lowest, mark = len(order), 0, 0, np.int64(0)
+    size, used, lowest, mark = len(order), 0, 0, 0
     for vertex in range(size):
         _requeue(queues, vertex, size + degrees[vertex])
         used += counts[vertex]
@@ -88,8 +88,7 @@ def _eliminate(
         marks[vertex] = _GONE
         counts[vertex] = _compact(pool, first[vertex], counts[vertex], marks, mark)
         clique = pool[first[vertex] : first[vertex] + counts[vertex]]
-        for member in clique:
-            other = np.int64(member)
+        for other in clique:
             degrees[other] -= 1
             if len(clique) > 1:
                 needed = counts[other] + len(clique)

@@ -5,12 +5,14 @@ For every open link and every junction, with head loss ξ, demand d and outlet f
     ξ(q) = h[start] - h[end]            inflow - outflow = d + Σ c
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wdssolvers import cholesky
 from wdssolvers.arrays import Bools, Floats, Indices, Ints, Records
+from wdssolvers.compiled import inner
 from wdssolvers.forest import find_forest
 from wdssolvers.headloss import Law
 
@@ -96,6 +98,13 @@ class Scratch(NamedTuple):
     groups: Indices
     lower: Floats
     upper: Floats
+
+
+@inner
+def typical_flow(law: Law, reynolds_per_flow: Any) -> Any:
+    """Return the flow at 1/3 m/s in one pipe or many, from their coefficient Re / |q|."""
+    diameter = 4 / (math.pi * law.viscosity * reynolds_per_flow)
+    return math.pi / 12 * diameter**2
 
 
 def arrange(equations: Equations, *, partition: bool = True) -> tuple[System, Iterate, Scratch]:

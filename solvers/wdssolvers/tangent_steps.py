@@ -170,7 +170,7 @@ def _pressures(outlets: Records, x: Floats, values: Floats, slopes: Floats) -> N
 
 @bare_kernel
 def _begin(system: System, iterate: Iterate, scratch: Scratch) -> None:
-    newton.begin(system, iterate, scratch, np.bool_(False))
+    newton.begin(system, iterate, scratch, False)
 
 
 @bare_kernel
@@ -178,7 +178,7 @@ def _linearise(system: System, iterate: Iterate, scratch: Scratch) -> None:
     links, devices, core = system.links, system.devices, len(system.slots)
     pipe_terms(links, iterate.flows, scratch.residuals, scratch.slopes, core)
     device_terms(links, devices, system.points, iterate.flows, scratch.residuals, scratch.slopes)
-    linearise_links(links, devices, iterate, scratch, core, np.bool_(False), 0.0)
+    linearise_links(links, devices, iterate, scratch, core, False, 0.0)
     is_balanced(system, iterate, scratch)
 
 

@@ -1,6 +1,7 @@
 """``crosscheck`` tells right answers from wrong ones, and reads other people's."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from wdsmodels.analysis import solvers
 from wdsmodels.analysis.crosscheck import crosscheck
 from wdsmodels.analysis.simulate import simulate
 from wdsmodels.errors import InputError, UnsupportedError
-from wdsmodels.network.elements import Valve
+from wdsmodels.network.elements import Pipe, Valve
 
 NETWORK = line(pipe("X", "A", "B"))
 
@@ -48,6 +49,14 @@ def test_own_arrays_get_residuals_and_distances(state):
     assert not found.agree
     assert found.answers["yours"].mass_residual == (pytest.approx(0.002), "A")
     assert found.table.loc["yours", "energy_residual_at"] == "in"
+
+
+def test_a_circulation_that_loses_no_head_is_not_a_disagreement():
+    twins = [Pipe(name, "A", "B", 0.1, 3.0, 140.0) for name in "XY"]
+    network = replace(NETWORK, pipes=[*NETWORK.pipes[:2], *twins])
+    flows = simulate(network).flows
+    for change, agree in (([0, 0, 0.01, -0.01], True), ([0, 0, 0.01, 0], False)):
+        assert crosscheck(network, methods=["newton"], flows=flows + change).agree == agree
 
 
 def test_a_missing_head_is_a_disagreement(state):

@@ -27,7 +27,8 @@ from wdssolvers.system import Equations
 
 HEAD_TOLERANCE = 0.01  # m
 FLOW_SHARE = 0.1  # per metre of head tolerance: 1 cm allows 0.1% of the largest flow
-_LEAST_FLOW_TOLERANCE = 1e-6  # m³/s
+_NO_LOSS = 1e-6  # m
+_LEAST_FLOW_TOLERANCE = 1e-5  # m³/s: a wide pipe carries this much on a nanometre of head
 
 
 def crosscheck(
@@ -49,7 +50,8 @@ def crosscheck(
     Your own ``heads`` and ``flows`` join in as the answer "yours". Each is an array in SI in the
     network's order, a mapping by id in SI, or a CSV file of ids and values in the network's units.
     Answers agree if their heads are within ``tolerance`` (1 cm) and their flows within 0.1% of the
-    largest flow, or in proportion. The demand options are those of ``simulate``.
+    largest (in proportion to the tolerance, and at least 0.01 L/s).
+    The demand options are those of ``simulate``.
     """
     tolerance = HEAD_TOLERANCE if tolerance is None else tolerance
     if not 0 < tolerance < math.inf:
@@ -90,6 +92,7 @@ def crosscheck(
         answers["yours"] = judge.user(own_heads, own_flows)
     counted = [answer for answer in answers.values() if answer.counted]
     largest_flow = float(np.nan_to_num(np.abs(reference.flows)).max(initial=0.0))
+    notes = [note for state in states for note in _notes(state, reference)]
     return Crosscheck(
         network=network,
         answers=answers,
@@ -100,7 +103,7 @@ def crosscheck(
         flow_tolerance=max(FLOW_SHARE * tolerance * largest_flow, _LEAST_FLOW_TOLERANCE),
         skipped=skipped,
         failed=failed,
-        notes=tuple(dict.fromkeys(note for state in states for note in _notes(state, reference))),
+        notes=(*notes, *_breaches(answers, tolerance)),
     )
 
 
@@ -184,12 +187,35 @@ class _Judge:
             balance = [_extreme(errors.mass, network.nodes), _extreme(errors.stray, network.links)]
             answer = replace(
                 answer,
-                flows=flows,
+                flows=self._without_free_circulation(flows),
                 flow_difference=distance,
                 energy_residual=None if heads is None else _extreme(errors.energy, network.links),
                 mass_residual=max(balance, key=lambda extreme: extreme.size),
             )
         return answer
+
+    def _without_free_circulation(self, flows: Floats) -> Floats:
+        """Take the reference's flow in links that lose no head, if only a circulation differs.
+
+        The equations barely fix how water divides between such links.
+        """
+        reference, starts, ends = self.reference, self.equations.starts, self.equations.ends
+        level = np.abs(reference.heads[starts] - reference.heads[ends]) < _NO_LOSS
+        level &= ~self.equations.closed
+        change, count = np.where(level, flows - reference.flows, 0.0), len(reference.heads)
+        with np.errstate(invalid="ignore"):
+            surplus = np.bincount(ends, change, count) - np.bincount(starts, change, count)
+        circulates = np.all(np.abs(surplus) <= _LEAST_FLOW_TOLERANCE)
+        return np.where(level & circulates, reference.flows, flows)
+
+
+def _breaches(answers: dict[str, Answer], tolerance: float) -> list[str]:
+    """Say which answers break a link's law by more than the tolerance."""
+    return [
+        f"the answer {name!r} breaks the law of link {answer.energy_residual.at}"
+        for name, answer in answers.items()
+        if answer.energy_residual and tolerance < answer.energy_residual.size < math.inf
+    ]
 
 
 def _extreme(sizes: Floats, elements: Sequence[Node | Link]) -> Extreme:

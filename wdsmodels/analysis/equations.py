@@ -13,9 +13,8 @@ from wdsmodels.network.units import FOOT
 from wdssolvers import devices, headloss
 from wdssolvers.arrays import Floats, Records
 from wdssolvers.outflow import WAGNER
-from wdssolvers.system import OUTLET, Equations
+from wdssolvers.system import OUTLET, Equations, typical_flow
 
-TYPICAL_VELOCITY = 1 / 3  # m/s
 _LEVEL_MARGIN = 0.0005 * FOOT  # how near its limit EPANET takes a tank to be full or empty
 _ORIFICE = 4.8149866 * math.sqrt(FOOT)  # EPANET's 0.6 √(2g), in √m/s
 
@@ -27,16 +26,15 @@ def equations(snapshot: Snapshot, demand: PressureDemand | None = None) -> Equat
         path = network.origin.path if network.origin else None
         raise InputError("the network has no reservoir or tank", path)
     count, pipes = len(snapshot.links), network.pipes
-    diameters = np.array([pipe.diameter for pipe in pipes], dtype=float)
-    coefficients, typical = np.tile([0.0, 0.0, 1.0, 0.0], (count, 1)), np.ones(count)
+    coefficients = np.tile([0.0, 0.0, 1.0, 0.0], (count, 1))
     coefficients[: len(pipes)] = headloss.pipe_coefficients(
         snapshot.law,
         [pipe.length for pipe in pipes],
-        diameters,
+        [pipe.diameter for pipe in pipes],
         [pipe.roughness for pipe in pipes],
         [pipe.minor_loss for pipe in pipes],
     )
-    typical[: len(pipes)] = TYPICAL_VELOCITY * math.pi / 4 * diameters**2
+    typical = typical_flow(snapshot.law, coefficients[:, headloss.REYNOLDS_PER_FLOW])
     closed = np.array([link.closed for link in snapshot.links], dtype=bool)
 
     ways = tank_directions(snapshot)

@@ -74,7 +74,7 @@ def _describe(pipes: list[Pipe]) -> str:
 def _cut_off(prepared: PreparedNetwork, dry: np.ndarray) -> Iterator[str]:
     snapshot, network = prepared.snapshot, prepared.snapshot.network
     junctions = np.flatnonzero(dry[: len(snapshot.demands)])
-    names = listed([network.junctions[i].id for i in junctions])
+    names = listed([network.junctions[i].id for i in junctions.tolist()])
     yield f"junctions cut off from every source, which have no head: {names}"
     if (wanting := junctions[snapshot.demands[junctions] != 0]).size:
         total = shown(snapshot.demands[wanting].sum(), network.units.flow)

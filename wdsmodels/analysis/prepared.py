@@ -12,8 +12,8 @@ from wdsmodels.analysis.link_laws import link_law
 from wdsmodels.network.elements import Link, Pipe
 from wdsmodels.network.snapshot import Snapshot, controlled
 from wdssolvers import devices, newton
-from wdssolvers.headloss import MINOR
-from wdssolvers.system import Equations, arrange
+from wdssolvers.headloss import MINOR, REYNOLDS_PER_FLOW
+from wdssolvers.system import Equations, arrange, typical_flow
 
 _MOST_CONTROL_ROUNDS = 20
 
@@ -55,9 +55,11 @@ class PreparedNetwork:
         self._closed[indices] = closed
         if self._ways:
             self._closed[[link for link in self._ways if self._is_blocked(link)]] = True
-        links, shut = self.system.link_at[indices], self._closed[indices]
-        self.system.links.closed[links] = shut
-        self.system.links.coefficients[:, links[~shut]] = np.asarray(coefficients)[~shut].T
+        links, places, shut = self.system.links, self.system.link_at[indices], self._closed[indices]
+        links.closed[places] = shut
+        places, rows = places[~shut], np.asarray(coefficients, dtype=float)[~shut]
+        links.coefficients[:, places] = rows.T
+        links.typical_flows[places] = typical_flow(links.law, rows[:, REYNOLDS_PER_FLOW])
 
     def solve(
         self,
@@ -96,6 +98,7 @@ class PreparedNetwork:
         return self.equations._replace(
             coefficients=np.ascontiguousarray(system.links.coefficients.T[system.link_at]),
             closed=system.links.closed[system.link_at],
+            typical_flows=system.links.typical_flows[system.link_at],
             devices=records,
         )
 

@@ -13,6 +13,7 @@ from wdssolvers.outflow import WAGNER, Relation, shares
 from wdssolvers.system import Equations
 
 _HEAD_SLACK = 1e-6  # m: an outlet may give any flow that is right for a head this near
+_FLOW_SLACK = 1e-12  # m³/s: and a pipe, however narrow, any loss that is right for such a flow
 
 
 class Residuals(NamedTuple):
@@ -26,7 +27,11 @@ class Residuals(NamedTuple):
 def residuals(equations: Equations, heads: Floats, flows: Floats) -> Residuals:
     """Judge heads and flows alone: each valve and pump is taken in the status that fits best."""
     drops = heads[equations.starts] - heads[equations.ends]
-    spare = drops - headloss.head_loss(equations.law, equations.coefficients, flows)[0]
+    less, more = (
+        headloss.head_loss(equations.law, equations.coefficients, flows + shift)[0]
+        for shift in (-_FLOW_SLACK, _FLOW_SLACK)
+    )
+    spare = drops - np.clip(drops, less, more)
     energy, stray = np.abs(spare), np.zeros(len(flows))
     for device in equations.devices:
         link, flow = device["link"], flows[device["link"]]
@@ -61,7 +66,7 @@ def outlet_flows(equations: Equations, heads: Floats) -> Floats:
         first = outlets[other][0]
         x[other] = shares(Relation(int(first["kind"]), float(first["parameter"])), z[other])[0]
     given = outlets["scale"] * np.clip(x, outlets["lowest"], outlets["highest"])
-    return np.bincount(outlets["node"], given, len(equations.demands))
+    return np.bincount(outlets["node"], given, len(equations.demands)).astype(float)
 
 
 def _device_errors(

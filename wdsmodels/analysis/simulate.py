@@ -107,7 +107,7 @@ def _check_options(method: str, partition: bool | None, options: dict[str, Any])
             raise InputError(f"method {method!r} has no option {name!r}{did_you_mean(name, known)}")
     for name in ("tolerance", "max_iterations"):
         value = options.get(name, 1)
-        if not (isinstance(value, Real) and 0 < value < math.inf):
+        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
             raise InputError(f"{name} must be positive, not {value!r}")
     if partition not in (None, True, False):
         raise InputError(f"partition must be true or false, not {partition!r}")

@@ -54,7 +54,7 @@ class State:
         """The junctions that have no head."""
         junctions = self.network.junctions
         return tuple(
-            junctions[i].id for i in np.flatnonzero(np.isnan(self.heads[: len(junctions)]))
+            junctions[i].id for i in np.flatnonzero(np.isnan(self.heads[: len(junctions)])).tolist()
         )
 
     @cached_property
