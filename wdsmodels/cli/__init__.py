@@ -1,9 +1,11 @@
 """The ``wdsmodels`` command. Nothing heavy is imported until a subcommand needs it."""
 
+import _thread
 import gc
 import io
 import os
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Sequence
@@ -21,9 +23,18 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"  # type: ignore[assignment]
+    sys.unraisablehook = _after_interrupt
     status = run(sys.argv[1:])
     gc.freeze()  # spares the interpreter a last sweep over everything as it ends
     sys.exit(status)
+
+
+def _after_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Ctrl-C inside the compiler may be swallowed by a callback, or leave half-made objects."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    elif not getattr(lost.object, "__module__", "").startswith("llvmlite"):
+        sys.__unraisablehook__(lost)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -42,6 +53,8 @@ def run(arguments: Sequence[str]) -> int:
     except OSError as error:
         tell(f"error: {InputError(error.strerror or str(error), error.filename)}")
         return 2
+    except KeyboardInterrupt:
+        return 130
     except MemoryError:
         tell("error: out of memory")
         return 1

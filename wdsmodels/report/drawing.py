@@ -123,8 +123,8 @@ def progress_drawing(result: Result) -> dict[str, Any] | None:
     bound = result.lower_bound
     low = costs[-1] if bound is None else bound
     # A rough first design would flatten the part that matters.
-    high = max(min(costs[0], 1.25 * costs[-1]), 1.01 * low, low + 1e-6)
-    low, high = low - 0.12 * (high - low), high + 0.08 * (high - low)
+    high = max(costs[costs <= 1.15 * costs[-1]].max(), 1.005 * low, low + 1e-6)
+    low, high = low - 0.15 * (high - low), high + 0.15 * (high - low)
     end = max(result.seconds, times[-1], 1e-3)
 
     def x(seconds: float) -> float:

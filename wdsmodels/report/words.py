@@ -84,6 +84,8 @@ def verdict_sentence(result: Result) -> str:
         nearest = " The nearest design is shown." if result._verdict else ""
         if result.status == "infeasible":
             return f"It is proven that no design meets every limit.{nearest}"
+        if result._verdict is None:
+            return "The run ended before it had any design."
         return f"None of the designs tried meets every limit, though one may exist.{nearest}"
     loadings = len(result.problem.cases)
     met = "The design meets every limit" + (f" in all {loadings} loadings" if loadings > 1 else "")
