@@ -91,3 +91,14 @@ def test_only_a_solved_design_model_of_the_problem_is_read():
         read(problem, wds.formulations.content(problem.network))
     with pytest.raises(wds.InputError, match="another problem"):
         read(plain("Rz"), wds.formulations.split_pipe(problem))
+
+
+def test_a_model_may_start_from_a_result():
+    problem = plain()
+    result = wds.design(problem, method="split-pipe", workers=1, starts=2)
+    at_its_flows = wds.formulations.split_pipe_lp(problem, start=result)
+    assert wds.solve(at_its_flows).objective == pytest.approx(result.cost, 1e-5)
+    with pytest.raises(wds.InputError, match="other pipes"):
+        wds.formulations.split_pipe(plain("Ra"), start=result)
+    with pytest.raises(wds.InputError, match="start must be"):
+        wds.formulations.continuous(problem, start="design.inp")

@@ -38,11 +38,14 @@ class Derivatives:
     def __init__(self, shape: Shape) -> None:
         variables = casadi.SX.sym("x", shape.count(("variable",)))
         numbers = casadi.SX.sym("p", shape.count(("number",)))
-        inputs = {"variable": iter(variables.nonzeros()), "number": iter(numbers.nonzeros())}
+        inputs = {
+            "variable": iter(casadi.vertsplit(variables)),
+            "number": iter(casadi.vertsplit(numbers)),
+        }
         results: list[Any] = []
         for operation, *arguments in shape:
             if operation in inputs:
-                results.append(casadi.SX(next(inputs[operation])))
+                results.append(next(inputs[operation]))
             else:
                 results.append(_apply(operation, [results[step] for step in arguments]))
         hessian, gradient = casadi.hessian(results[-1], variables)
@@ -82,6 +85,7 @@ class Batch:
     def __init__(self, function: casadi.Function, variables: Floats, numbers: Floats) -> None:
         self._results = np.zeros((len(variables), function.nnz_out(0)))
         self._mapped = function.map(len(variables))
+        self._buffer: Any
         self._buffer, self._evaluate = self._mapped.buffer()
         for position, array in enumerate((variables, numbers)):
             self._buffer.set_arg(position, array.reshape(-1).data)

@@ -145,9 +145,9 @@ def _typed(name: str, value: Any) -> Any:
     return float(value) if isinstance(value, int) and name.endswith(real) else value
 
 
-def _symbolic_rows(program: Program, x: casadi.MX) -> casadi.MX:
+def _symbolic_rows(program: Program, x: casadi.MX) -> Any:
     """Return the program's rows as one CasADi expression in x."""
-    terms = [casadi.DM(program.constants.values)]
+    terms: list[Any] = [casadi.DM(program.constants.values)]
     terms.append(x[program.linear_columns.tolist(), 0] * casadi.DM(program.linear.values))
     for group in program.groups:
         count = len(group.rows)
@@ -187,7 +187,7 @@ def _run_casadi(program: Program, request: Request) -> Iterate:
     of_objective, of_constraints = of_rows[0], of_rows[1:]
     x = casadi.MX.sym("x", len(of_variables))
     rows = _symbolic_rows(program, x / of_variables) * of_rows
-    nlp = {"x": x, "f": program.sense * rows[0], "g": rows[1:, 0]}
+    nlp: Any = {"x": x, "f": program.sense * rows[0], "g": rows[1:, 0]}
     options = {name: _typed(name, value) for name, value in request.options.items()}
     if request.scales:
         options.setdefault("nlp_scaling_method", "none")
@@ -203,7 +203,7 @@ def _run_casadi(program: Program, request: Request) -> Iterate:
     if request.warm:
         inputs["lam_g0"] = request.warm.row_multipliers * of_objective / of_constraints
         inputs["lam_x0"] = request.warm.bound_multipliers * of_objective / of_variables
-    settings = {"ipopt": options, "expand": True, "iteration_callback": watcher, **quiet}
+    settings: Any = {"ipopt": options, "expand": True, "iteration_callback": watcher, **quiet}
     try:
         solver = casadi.nlpsol("nlp", "ipopt", nlp, settings)
     except RuntimeError as error:

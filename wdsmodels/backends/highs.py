@@ -1,7 +1,7 @@
 """HiGHS for linear and mixed-integer models, through Pyomo's persistent interface."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import highspy
@@ -39,6 +39,8 @@ class _QuietHighs(Highs):
     would swallow progress output and is not safe among threads.
     """
 
+    changed_rows: Iterable[Any] | None = None
+
     def __init__(self, model: pyo.Block) -> None:
         super().__init__(treat_fixed_vars_as_params=True)
         self._model = model
@@ -48,6 +50,13 @@ class _QuietHighs(Highs):
         self.add_block(model)
         if self._objective is None:
             self.set_objective(None)
+
+    def update_parameters(self) -> None:
+        if self.changed_rows is None:
+            return super().update_parameters()
+        for row in self.changed_rows:
+            for coefficient in self._mutable_helpers.get(row, ()):
+                coefficient.update()
 
 
 class HighsSolver:
@@ -72,13 +81,16 @@ class HighsSolver:
         cutoff: float | None = None,
         warm_start: bool = False,
         options: Mapping[str, Any] | None = None,
+        changed_rows: Iterable[Any] | None = None,
     ) -> Outcome:
         """Solve, and load the best solution found, with duals if the model declares ``dual``.
 
         ``gap`` is relative. Solutions worse than ``cutoff`` are of no interest. With
         ``warm_start`` the current values of the integer variables are offered as a first
-        solution. ``options`` are HiGHS's own, and hold for this solve alone.
+        solution. ``options`` are HiGHS's own, and hold for this solve alone. A caller who knows
+        that only some constraints' parameters have changed saves time by naming ``changed_rows``.
         """
+        self._link.changed_rows = changed_rows
         self._link.update()
         sense = -1 if self._link._objective_sense == pyo.maximize else 1
         integers = [entry[0] for entry in self._link._vars.values() if entry[0].is_integer()]

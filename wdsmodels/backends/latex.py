@@ -16,15 +16,13 @@ _PREAMBLE = r"""\documentclass{article}
 \ifPDFTeX\usepackage[T1]{fontenc}\else\usepackage{fontspec}\fi
 \newcommand{\row}[2]{{\raggedright\hangindent=3em #1\quad$\displaystyle #2$\par\medskip}}
 \begin{document}"""
-_ESCAPES = str.maketrans(
-    {
-        **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-        **dict.fromkeys(range(32), " "),
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-    }
-)
+_ESCAPES = {
+    **dict.fromkeys(range(32), " "),
+    **{ord(sign): f"\\{sign}" for sign in "&%$#_{}"},
+    ord("\\"): r"\textbackslash{}",
+    ord("^"): r"\textasciicircum{}",
+    ord("~"): r"\textasciitilde{}",
+}
 _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(5)  # how tightly each binds
 _LONG = 60  # characters: a repeated part longer than this is given a name
 

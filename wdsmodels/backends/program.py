@@ -139,7 +139,7 @@ class Program:
         """Return every row at x."""
         linear = self.linear.values * x[self.linear_columns]
         terms = [self.constants.values, linear, *(group.evaluate(0, x) for group in self.groups)]
-        return np.bincount(self.term_rows, _joined(terms), self.row_count)
+        return np.bincount(self.term_rows, _joined(terms), self.row_count).astype(float)
 
     def jacobian(self, x: Floats) -> Floats:
         """Return the first derivatives of every row, at the places of ``jacobian_pattern``."""

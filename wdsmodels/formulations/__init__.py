@@ -8,7 +8,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-_HOMES = {
+# Each formulation, and the module that it lives in.
+MODELS = {
     "split_pipe_lp": "split_pipe_lp",
     "split_pipe": "split_pipe",
     "continuous": "continuous",
@@ -19,8 +20,8 @@ _HOMES = {
     "linear_flow": "min_cost_flow",
     "nonlinear_flow": "min_cost_flow",
     "content": "content",
-    "design_from_model": "solution",
 }
+_HOMES = {**MODELS, "design_from_model": "solution", "add_no_good_cut": "relaxation"}
 __all__ = list(_HOMES)
 
 

@@ -1,17 +1,21 @@
 """Contents as Pyomo expressions: the integrals of head loss over flow, in m · m³/s."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.polynomial import Polynomial, legendre
 
-from wdsmodels.formulations.laws import Term, broken_line, swamee_jain, transition
+from wdsmodels.formulations.laws import Term, broken_line, transition
 from wdssolvers import devices, headloss, outflow
 from wdssolvers.arrays import Floats
 from wdssolvers.headloss import LAMINAR_LIMIT, TURBULENT_LIMIT, Law
+
+# Six places on (0, 1), each with its weight.
+_GAUSS_RULE = (np.column_stack(legendre.leggauss(6)) / 2 + (0.5, 0.0)).tolist()
 
 
 def pipe_content(law: Law, coefficients: Sequence[float], flow: Term) -> Term:
@@ -31,28 +35,27 @@ def _power_integral(factor: float, x: Term, exponent: float) -> Term:
 
 
 def _friction_integral(reynolds: Term, roughness: float) -> Term:
-    """Return ∫ f Re² dRe: exactly up to turbulence, and to a part in a million beyond it."""
-    laminar = pyo.Expr_if(reynolds <= LAMINAR_LIMIT, reynolds, LAMINAR_LIMIT)
-    turbulent = pyo.Expr_if(reynolds >= TURBULENT_LIMIT, reynolds, TURBULENT_LIMIT)
-    between = reynolds - laminar - turbulent + (LAMINAR_LIMIT + TURBULENT_LIMIT)
-    at_limit = swamee_jain(TURBULENT_LIMIT, roughness)
-    parts = (
-        32 * laminar**2,
-        _gauss(lambda s: transition(s, *at_limit) * s**2, LAMINAR_LIMIT, between, 3),
-        _gauss(lambda s: swamee_jain(s, roughness)[0] * s**2, TURBULENT_LIMIT, turbulent, 6),
-    )
-    return sum(parts)
+    """Return ∫ f Re² dRe: exactly up to turbulence, and beyond it by Gauss's rule, to 1e-6."""
+    polynomial, at_turbulence = _transition_integral(roughness)
+    beyond = pyo.Expr_if(reynolds >= TURBULENT_LIMIT, reynolds, TURBULENT_LIMIT) - TURBULENT_LIMIT
+    samples = []
+    for place, weight in _GAUSS_RULE:
+        s = TURBULENT_LIMIT + place * beyond
+        samples.append(weight / 4 * (s / pyo.log10(roughness / 3.7 + 5.74 * s**-0.9)) ** 2)
+    between = polynomial[-1]
+    for coefficient in polynomial[-2::-1]:
+        between = coefficient + reynolds * between
+    slow = pyo.Expr_if(reynolds <= LAMINAR_LIMIT, 32 * reynolds**2, between)
+    return pyo.Expr_if(reynolds >= TURBULENT_LIMIT, at_turbulence + beyond * sum(samples), slow)
 
 
-def _gauss(integrand: Callable[[Term], Term], low: float, high: Term, order: int) -> Term:
-    width = high - low
-    return width * sum(weight * integrand(low + at * width) for at, weight in _gauss_rule(order))
-
-
-@cache
-def _gauss_rule(order: int) -> list[list[float]]:
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return np.column_stack([(nodes + 1) / 2, weights / 2]).tolist()
+@lru_cache(maxsize=4096)
+def _transition_integral(roughness: float) -> tuple[list[float], float]:
+    """Return the integral as a polynomial in Re past laminar flow, and its value at turbulence."""
+    reynolds = Polynomial([0.0, 1.0])
+    factor = transition(reynolds, *headloss.swamee_jain(TURBULENT_LIMIT, roughness))
+    integral = (factor * reynolds**2).integ(k=32 * LAMINAR_LIMIT**2, lbnd=LAMINAR_LIMIT)
+    return integral.coef.tolist(), float(integral(TURBULENT_LIMIT))
 
 
 def device_content(device: devices.Device, points: Floats, minor: float, flow: Term) -> Term:

@@ -11,7 +11,7 @@ from wdsmodels.formulations import fractions
 from wdsmodels.formulations.free_flows import add_network, add_scaling, start_network
 from wdsmodels.formulations.hydraulics import lift_cost
 from wdsmodels.formulations.laws import Term, coefficients_at, pipe_loss
-from wdsmodels.formulations.reference import Operation, largest_design, simulated
+from wdsmodels.formulations.reference import Operation, simulated, starting_point
 from wdsmodels.formulations.size_laws import fitted_price, fitted_roughness
 from wdsmodels.problem.decisions import Decision
 from wdsmodels.problem.design import Design
@@ -40,7 +40,7 @@ def continuous(
     share of a pipe's length. ``start`` and optional pipes are as in ``split_pipe``.
     """
     model = priced_by(problem, price_law(cost_law))
-    start = start or largest_design(problem)
+    start = starting_point(problem, start)
     start_diameters(model, problem, start, simulated(problem, start))
     return model
 

@@ -67,7 +67,7 @@ def outlet_heads(case: Case, system: Equations, flows: Floats) -> dict[int, tupl
         else:
             heads[node], surplus[node] = (_head_for(outlets, surplus[node]),) * 2, 0.0
     allowed = 1e-7 + 1e-6 * np.abs(flows).max(initial=0.0)
-    for node in np.flatnonzero(np.abs(surplus) > allowed):
+    for node in np.flatnonzero(np.abs(surplus) > allowed).tolist():
         junction = case.snapshot.network.junctions[node].id
         miss = f"{surplus[node]:.3g} m³/s in loading {case.name!r}"
         raise InputError(f"the flows miss the demand of junction {junction} by {miss}")

@@ -7,12 +7,21 @@ import numpy as np
 from wdsmodels.analysis.demand import pressure_demand
 from wdsmodels.analysis.equations import equations
 from wdsmodels.analysis.verify import choices_from_design, verify
+from wdsmodels.errors import InputError
 from wdsmodels.problem.design import Design, design_from_choices
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
 from wdssolvers.devices import STATUS_NAMES
 
-__all__ = ["Operation", "choices_from_design", "equations", "pressure_demand", "simulated"]
+__all__ = [
+    "Operation",
+    "choices_from_design",
+    "equations",
+    "largest_design",
+    "pressure_demand",
+    "simulated",
+    "starting_point",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +39,18 @@ class Operation:
 def largest_design(problem: Problem) -> Design:
     """Return the design with every pipe built at its largest size, or cleaned."""
     return design_from_choices(problem, [len(d.options) - 1 for d in problem.decisions])
+
+
+def starting_point(problem: Problem, start: object) -> Design:
+    """Return the design in ``start``, which may be the result of a method; else the largest."""
+    if start is None:
+        return largest_design(problem)
+    design = getattr(getattr(start, "_verdict", None), "design", start)
+    if not isinstance(design, Design):
+        raise InputError("start must be a result with a design, or what design_from_model returns")
+    if design.segments.keys() != {decision.pipe.id for decision in problem.decisions}:
+        raise InputError("start decides other pipes than the problem does")
+    return design
 
 
 def simulated(problem: Problem, design: Design) -> Operation:

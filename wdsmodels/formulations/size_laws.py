@@ -37,10 +37,10 @@ def _fit(points: tuple[tuple[float, float], ...], degree: int) -> tuple[float, .
     known = [(diameter, value) for diameter, value in points if diameter > 0 and value > 0]
     if len({value for _, value in known}) < 2:
         return (known[0][1] if known else 0.0,)
-    logs = np.log(known)
+    x, y = np.log(known).T
     for order in range(min(degree, len(known) - 1), 1, -1):
-        coefficients = polynomial.polyfit(*logs.T, order)
-        along = polynomial.polyval(np.linspace(logs[0, 0], logs[-1, 0]), coefficients)
+        coefficients = polynomial.polyfit(x, y, order)
+        along = polynomial.polyval(np.linspace(x[0], x[-1]), coefficients)
         if np.all(np.diff(along) > 0):  # a dip would be a bargain that is not on sale
             return tuple(coefficients.tolist())
-    return tuple(polynomial.polyfit(*logs.T, 1).tolist())
+    return tuple(polynomial.polyfit(x, y, 1).tolist())

@@ -8,7 +8,7 @@ from wdsmodels.formulations import fractions
 from wdsmodels.formulations.free_flows import add_network, add_scaling, start_network
 from wdsmodels.formulations.hydraulics import lift_cost
 from wdsmodels.formulations.laws import Term
-from wdsmodels.formulations.reference import largest_design, simulated
+from wdsmodels.formulations.reference import simulated, starting_point
 from wdsmodels.problem.decisions import Decision
 from wdsmodels.problem.design import Design
 from wdsmodels.problem.problem import Problem
@@ -48,7 +48,7 @@ def split_pipe(problem: Problem, *, start: Design | None = None) -> pyo.Concrete
         return pipes - saved + lift_cost(m, problem)
 
     add_scaling(model, problem)
-    start = start or largest_design(problem)
+    start = starting_point(problem, start)
     start_network(model, problem, start, simulated(problem, start))
     for decision in decisions:
         fractions.start_fractions(model, decision, start.segments[decision.pipe.id])

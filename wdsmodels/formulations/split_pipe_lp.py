@@ -22,7 +22,7 @@ from wdsmodels.formulations.given_flows import (
     outlet_heads,
 )
 from wdsmodels.formulations.laws import Term
-from wdsmodels.formulations.reference import Operation, equations, largest_design, simulated
+from wdsmodels.formulations.reference import Operation, equations, simulated, starting_point
 from wdsmodels.formulations.statuses import (
     Ranges,
     bound_heads_and_throttles,
@@ -60,7 +60,7 @@ def split_pipe_lp(
     they are those of ``start``, by default the largest design. ``start`` also gives valves their
     statuses. An optional pipe with no flow stays unbuilt.
     """
-    operation = simulated(problem, start or largest_design(problem))
+    operation = simulated(problem, starting_point(problem, start))
     table = operation.flows if flows is None else flow_table(problem, flows)
     model = unloaded_lp(problem)
     FlowSetter(model, problem, operation).set_flows(table)
@@ -101,7 +101,10 @@ def unloaded_lp(problem: Problem) -> pyo.ConcreteModel:
 
 
 class FlowSetter:
-    """Loads the LP with flows, again and again. ``operation`` gives the valves' statuses."""
+    """Loads the LP with flows, again and again. ``operation`` gives the valves' statuses.
+
+    ``changed_rows`` gathers the constraints whose parameters it has changed.
+    """
 
     def __init__(self, model: pyo.ConcreteModel, problem: Problem, operation: Operation) -> None:
         self.model, self.problem, self.operation = model, problem, operation
@@ -115,13 +118,11 @@ class FlowSetter:
         diameters = np.array([d.options[o].diameter for d in decisions for o in sizes(d)])
         self._size_areas = math.pi / 4 * diameters**2
         self._fractions = list(model.fraction.values())
-        self._size_losses = [
-            [model.size_loss[pipe, o, loading] for pipe, o in model.sizes]
-            for loading in model.loadings
-        ]
+        self._decisions = {decision.index: decision for decision in decisions}
+        self._loaded = np.full(operation.flows.shape, np.nan)
+        self.changed_rows: list[pyo.Constraint] = []
         self._banned = np.zeros(len(diameters), dtype=bool)
         links, pipes = problem.candidates.links, problem.candidates.pipes
-        self._existing = np.setdiff1d(np.arange(len(links)), self.size_links).tolist()
         self._areas = np.full(len(links), np.inf)
         self._areas[: len(pipes)] = [math.pi / 4 * pipe.diameter**2 for pipe in pipes]
         self._areas[self.size_links] = np.inf
@@ -138,8 +139,10 @@ class FlowSetter:
             built = np.ones(flows.shape[1], dtype=bool)
             optional = [decision.index for decision in problem.decisions if decision.optional]
             built[optional] = np.abs(flows[:, optional]).max(axis=0) > NO_FLOW
-        for decision in problem.decisions:
-            model.built[decision.pipe.id] = int(built[decision.index])
+        for decision, is_built in zip(problem.decisions, model.built.values(), strict=True):
+            if is_built.value != built[decision.index]:
+                is_built.set_value(int(built[decision.index]))
+                self.changed_rows.append(model.whole_length[decision.pipe.id])
         for k, case in enumerate(problem.cases):
             ranges = self._ranges(k, flows[k], built)
             if heads is not None:
@@ -149,8 +152,9 @@ class FlowSetter:
             bound_heads_and_throttles(model, case, ranges)
             self._set_losses(k, flows[k])
         self._ban_fast_sizes(flows)
+        pumped = hydraulics.pumped_pipes(problem)
         for lift in problem.lifts:
-            if lift.id in hydraulics.pumped_pipes(problem):
+            if lift.id in pumped:
                 backwards = flows[:, problem.candidates.link_index[lift.id]].min() < -NO_FLOW
                 model.lift[lift.id].setub(0 if backwards else lift.maximum)
 
@@ -176,16 +180,20 @@ class FlowSetter:
         return ranges
 
     def _set_losses(self, k: int, flows: Floats) -> None:
-        system, case = self.systems[k], self.problem.cases[k]
-        losses = head_loss(system.law, self.size_rows, flows[self.size_links])[0]
-        for parameter, loss in zip(self._size_losses[k], losses.tolist(), strict=True):
-            if parameter.value != loss:
-                parameter.set_value(loss)
-        for link, flow in zip(self.model.links, flows.tolist(), strict=True):
-            self.model.flow[link, case.name] = flow
-        losses = open_losses(system, flows)[0]
-        for link in self._existing:
-            self.model.link_loss[case.snapshot.links[link].id, case.name] = float(losses[link])
+        model, system, case = self.model, self.systems[k], self.problem.cases[k]
+        by_size = head_loss(system.law, self.size_rows, flows[self.size_links])[0].tolist()
+        by_link = open_losses(system, flows)[0].tolist()
+        for link in np.flatnonzero(flows != self._loaded[k]).tolist():
+            name = case.snapshot.links[link].id
+            model.flow[name, case.name] = float(flows[link])
+            if link in self._decisions:
+                first = int(np.searchsorted(self.size_links, link))
+                for place, option in enumerate(sizes(self._decisions[link]), first):
+                    model.size_loss[name, option, case.name].set_value(by_size[place])
+            else:
+                model.link_loss[name, case.name] = by_link[link]
+            self.changed_rows.append(model.energy_balance[name, case.name])
+        self._loaded[k] = flows
 
     def _ban_fast_sizes(self, flows: Floats) -> None:
         fastest = np.array([[case.max_velocity] for case in self.problem.cases])

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from wdsmodels.formulations.continuous import CostLaw, price_law, priced_by
 from wdsmodels.methods.finishing import finish
-from wdsmodels.methods.multistart import multistart
+from wdsmodels.methods.multistart import check_budget, multistart
 from wdsmodels.methods.run import Run
 from wdsmodels.methods.smooth_start import SmoothStart
 from wdsmodels.problem.design import Design
@@ -21,6 +21,7 @@ def solve(
     run: Run, *, cost_law: CostLaw | None = None, starts: int | None = None, patience: int = 100
 ) -> None:
     """Search as ``split-pipe`` does. ``cost_law`` is [a, b] for a price per metre of a D^b."""
+    check_budget(starts, patience)
     price_law(cost_law)  # refuses a bad law here rather than in a worker
     source = "a power law fitted to the catalogue" if cost_law is None else "the given cost law"
     run.notes.append(f"These diameters are not on sale; they are priced by {source}.")
@@ -35,4 +36,5 @@ class _Search:
         return pyo.value(self.smooth.model.cost) if self.smooth.solve(choices, time_limit) else None
 
     def finish(self, deadline: float) -> Design | None:
-        return finish(self.smooth.problem, self.smooth.solver, deadline, self.smooth.bound_heads)
+        smooth = self.smooth
+        return finish(smooth.problem, smooth.solver, deadline, smooth.bound_heads)

@@ -15,12 +15,15 @@ import pyomo.environ as pyo
 from wdsmodels.analysis.options import option_table
 from wdsmodels.backends.ipopt import IpoptSolver
 from wdsmodels.formulations.continuous import priced_by
-from wdsmodels.formulations.fractions import sizes
+from wdsmodels.formulations.fractions import sizes, start_fractions
+from wdsmodels.formulations.free_flows import start_network
+from wdsmodels.formulations.reference import simulated
 from wdsmodels.formulations.size_laws import fitted_price
 from wdsmodels.formulations.split_pipe import split_pipe
 from wdsmodels.formulations.statuses import hold_statuses
 from wdsmodels.methods.smooth_start import ROUGHLY, SmoothStart
 from wdsmodels.problem.decisions import Decision
+from wdsmodels.problem.design import Design
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
 
@@ -69,11 +72,20 @@ class LocalSplitPipe:
         smooth = self._smooth.model
         fractions = [self._between_sizes(decision) for decision in self.problem.decisions]
         if settle:
-            self._start_at(fractions)
+            self._start_at_smooth(fractions)
             remaining = None if time_limit is None else deadline - time.monotonic()
             if self.solver.solve(time_limit=remaining, options=NEARBY).has_solution:
                 return self._optimum(self.solver.model, self.fractions())
         return self._optimum(smooth, fractions)
+
+    def start_at(self, design: Design) -> None:
+        """Put the split-pipe model at a design that is already good."""
+        model, problem = self.solver.model, self.problem
+        model.built.unfix()
+        model.margin = 0.0
+        start_network(model, problem, design, simulated(problem, design))
+        for decision in problem.decisions:
+            start_fractions(model, decision, design.segments[decision.pipe.id])
 
     def fractions(self) -> list[Floats]:
         """Return the split-pipe model's fractions: for each decision, one for each size."""
@@ -91,7 +103,7 @@ class LocalSplitPipe:
         places = np.arange(len(offered))
         return np.maximum(0, 1 - np.abs(places - np.interp(-wanted, -resistances, places)))
 
-    def _start_at(self, fractions: list[Floats]) -> None:
+    def _start_at_smooth(self, fractions: list[Floats]) -> None:
         model, smooth = self.solver.model, self._smooth.model
         hold_statuses(model, self.problem, self._smooth.operation)
         model.smoothing, model.margin = smooth.smoothing.value, 0.0

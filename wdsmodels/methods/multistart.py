@@ -1,7 +1,6 @@
 """Many local searches of a nonconvex model, on the run's workers, until they stall."""
 
 import math
-import threading
 import time
 import uuid
 from collections import deque
@@ -15,7 +14,7 @@ import numpy as np
 from wdsmodels.analysis.verify import choices_from_design
 from wdsmodels.methods.options import check_count
 from wdsmodels.methods.run import Run
-from wdsmodels.methods.workers import pool
+from wdsmodels.methods.workers import forget, kept, pool
 from wdsmodels.problem.design import Design
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Ints
@@ -23,7 +22,7 @@ from wdssolvers.arrays import Ints
 _GAIN = 1e-5  # a smaller share of the cost does not count as progress
 _PROMISING = 1.003  # a rough optimum is finished only if it is this near the best design
 _SAME = 1e-6
-_in_this_thread = threading.local()
+_RESERVE = 0.03  # of the time limit, in which the last searches hand back what they have
 
 
 class LocalSearch(Protocol):
@@ -43,6 +42,12 @@ class _Job:
     problem: Problem
 
 
+def check_budget(starts: int | None, patience: int) -> None:
+    if starts is not None:
+        check_count("starts", starts, 1)
+    check_count("patience", patience, 1)
+
+
 def multistart(
     run: Run, build: Callable[[Problem], LocalSearch], starts: int | None, patience: int
 ) -> None:
@@ -50,26 +55,22 @@ def multistart(
 
     The search stalls after ``patience`` starts with no gain, or as many as the last gain took.
     """
-    if starts is not None:
-        check_count("starts", starts, 1)
-    check_count("patience", patience, 1)
     job, rng = _Job(uuid.uuid4().hex, build, run.problem), np.random.default_rng(run.seed)
     running: deque[Future[tuple[float | None, Design | None]]] = deque()
     begun = ended = gained_at = 0
     optima: list[float] = []
     run.begin("local searches")
     with pool(run) as executor:
-        while run.remaining and ended - gained_at < max(patience, gained_at):
-            while len(running) < run.workers and begun < (starts or math.inf):
+        while ended - gained_at < max(patience, gained_at):
+            seconds = run.remaining - _RESERVE * run.time_limit
+            while seconds > 0 and len(running) < run.workers and begun < (starts or math.inf):
                 choices = _next_start(run, begun, rng)
-                running.append(
-                    executor.submit(_search, job, choices, run.cost, optima, run.remaining)
-                )
+                running.append(executor.submit(_search, job, choices, run.cost, optima, seconds))
                 begun += 1
             if not running:
                 break
             try:
-                rough, design = running.popleft().result(run.remaining + 0.03 * run.time_limit)
+                rough, design = running.popleft().result(run.remaining + _RESERVE * run.time_limit)
             except TimeoutError:
                 break
             ended, before = ended + 1, run.cost
@@ -79,10 +80,11 @@ def multistart(
                 gained_at = ended
         for future in running:
             future.cancel()
-    vars(_in_this_thread).clear()
+    forget()
     run.details.update(starts=ended, local_optima=len(optima), best_start=gained_at)
-    if not optima:
-        run.notes.append(f"IPOPT met the limits from none of {ended} starts.")
+    if not optima and math.isinf(run.cost):
+        cut_short = "" if seconds > 0 and run.remaining else " before the time ran out"
+        run.notes.append(f"IPOPT met the limits from none of {ended} starts{cut_short}.")
 
 
 def _next_start(run: Run, number: int, rng: np.random.Generator) -> Ints:
@@ -102,9 +104,7 @@ def _search(
     job: _Job, choices: Ints, best: float, known: list[float], time_limit: float
 ) -> tuple[float | None, Design | None]:
     deadline = time.monotonic() + time_limit
-    if getattr(_in_this_thread, "key", None) != job.key:
-        _in_this_thread.search, _in_this_thread.key = job.build(job.problem), job.key
-    search: LocalSearch = _in_this_thread.search
+    search = kept(job.key, lambda: job.build(job.problem))
     rough = search.explore(choices, deadline - time.monotonic())
     if rough is None or rough > best * _PROMISING:
         return rough, None

@@ -8,9 +8,7 @@ from wdsmodels.errors import InputError
 if TYPE_CHECKING:
     from wdsmodels.problem.problem import Problem
 
-FORMULATION_NAMES = tuple(
-    name.replace("_", "-") for name in formulations.__all__ if name != "design_from_model"
-)
+FORMULATION_NAMES = tuple(name.replace("_", "-") for name in formulations.MODELS)
 
 
 def build_formulation(name: str, problem: "Problem") -> Any:

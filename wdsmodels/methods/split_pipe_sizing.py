@@ -63,7 +63,8 @@ class SplitPipeSizing:
             )
         except ImpossibleFlows:
             return None
-        outcome = self._solver.solve()
+        outcome = self._solver.solve(changed_rows=self._setter.changed_rows)
+        self._setter.changed_rows.clear()
         if outcome.objective is None:
             return None
         model = self.model
