@@ -82,7 +82,7 @@ def test_bound_gets_the_time_that_the_method_leaves(problem, monkeypatch):
 
     use_method(monkeypatch, solve)
     monkeypatch.setattr(
-        "wdsmodels.methods.bounds.bound", lambda run, split: left.update(bound=run.remaining)
+        "wdsmodels.methods.bounds.bound", lambda run, **_: left.update(bound=run.remaining)
     )
     wds.design(problem, bound=True, time_limit=1000)
     assert left["method"] < 500 < 900 < left["bound"] < 1000

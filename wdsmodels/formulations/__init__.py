@@ -17,6 +17,7 @@ MODELS = {
     "minlp": "minlp",
     "relaxation": "relaxation",
     "relaxation_energy": "relaxation",
+    "relaxation_routes": "relaxation_routes",
     "linear_flow": "min_cost_flow",
     "nonlinear_flow": "min_cost_flow",
     "content": "content",

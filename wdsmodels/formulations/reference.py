@@ -21,6 +21,7 @@ __all__ = [
     "pressure_demand",
     "simulated",
     "starting_point",
+    "verify",
 ]
 
 

@@ -104,7 +104,7 @@ class Job:
                 self._search(method, run)
                 budget.allot(1.0)
                 if bound_follows:
-                    _bound(method, run)
+                    _bound(method, run, self.options.get("constraints"))
                 _explain_failure(run)
             except KeyboardInterrupt:
                 interrupted = True
@@ -198,14 +198,14 @@ class Job:
         )
 
 
-def _bound(method: Method, run: Run) -> None:
+def _bound(method: Method, run: Run, constraints: Any) -> None:
     if not method.catalogue_sizes:
         run.notes.append("No lower bound is given for continuous diameters.")
     elif (run.lower_bound or 0.0) < run.cost * (1 - OPTIMAL_GAP):
         from wdsmodels.methods.bounds import bound
 
         try:
-            bound(run, split=method.designs == "split")
+            bound(run, split=method.designs == "split", constraints=constraints)
         except SolveError as error:
             run.notes.append(f"Work on the bound stopped early: {error}")
     elif run.cost == 0:

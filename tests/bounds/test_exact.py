@@ -1,0 +1,120 @@
+import math
+from dataclasses import replace
+
+import pyomo.environ as pyo
+import pytest
+
+import wdsmodels as wds
+from support.small_problems import all_designs, enumerated_optimum, random_problem
+from wdsmodels.analysis.verify import verify
+from wdsmodels.errors import UnsupportedError
+from wdsmodels.methods.bounds import bound
+from wdsmodels.methods.run import Run
+from wdsmodels.network.elements import Pump
+from wdsmodels.problem.design import design_from_choices
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_exact_agrees_with_enumeration(seed):
+    problem = random_problem(seed, most_designs=3000)
+    optimum, result = enumerated_optimum(problem), wds.design(problem, method="exact")
+    if optimum == math.inf:
+        assert result.status == "infeasible"
+    else:
+        assert (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=1e-9))
+        assert result.lower_bound <= optimum
+
+
+@pytest.mark.parametrize(
+    ("name", "published"),
+    [("two-loop", 419_000), ("two-reservoir", 1_750_104), ("new-york", 38_643_816)],
+)
+def test_classics_are_proven_with_no_design_to_start_from(shared, name, published):
+    run = Run(wds.read_problem(shared / "problems" / f"{name}.toml"), time_limit=300)
+    bound(run)
+    assert run.cost == pytest.approx(published, abs=1)
+    assert run.cost * (1 - 1e-6) <= run.lower_bound <= run.cost
+
+
+def test_split_pipe_two_loop_is_proven():
+    result = wds.design(wds.read_problem("two-loop"), method="split-pipe", bound=True)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(403_551, rel=1e-5))
+
+
+@pytest.mark.parametrize(("short_by", "accepted"), [(0.9e-5, True), (1.1e-5, False)])
+def test_the_tolerance_is_that_of_verify(short_by, accepted):
+    two_loop = wds.read_problem("two-loop")
+    best = verify(two_loop, design_from_choices(two_loop, [10, 6, 9, 3, 9, 6, 6, 0]))
+    limits = wds.Limits(min_pressure=best.tightest[0].value + short_by)
+    result = wds.design(replace(two_loop, limits=limits), method="exact")
+    assert result.status == "optimal"
+    assert (result.cost == pytest.approx(419_000)) == accepted
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 5])
+def test_rules_hold_in_the_optimum(seed):
+    problem = random_problem(seed, most_designs=3000)
+    choices, _, violations = all_designs(problem)
+    first, second, *_ = problem.decisions
+    forbidden = int(choices[violations == 0][0, 0])
+
+    def rules(model):
+        model.choose[first.pipe.id, forbidden].fix(0)
+        model.rule = pyo.Constraint(
+            expr=model.diameter[second.pipe.id] + 0.06 >= model.diameter[first.pipe.id]
+        )
+
+    def keeps_rules(taken):
+        diameters = first.options[taken[0]].diameter, second.options[taken[1]].diameter
+        return taken[0] != forbidden and diameters[1] + 0.06 >= diameters[0]
+
+    result = wds.design(problem, method="exact", constraints=rules)
+    cost = result.cost if result.status == "optimal" else math.inf
+    assert result.status in ("optimal", "infeasible")
+    assert cost == pytest.approx(enumerated_optimum(problem, keeps_rules))
+
+
+def at_least_six_inches(model):
+    model.rule = pyo.Constraint(model.decided, rule=lambda m, pipe: m.diameter[pipe] >= 0.15)
+
+
+def with_a_variable_of_its_own(model):
+    model.least = pyo.Var(bounds=(0.15, 1))
+    model.rule = pyo.Constraint(model.decided, rule=lambda m, pipe: m.diameter[pipe] >= m.least)
+
+
+def test_the_bound_brings_in_no_design_that_breaks_a_rule():
+    run = Run(wds.read_problem("two-loop"))
+    bound(run, constraints=at_least_six_inches)
+    assert min(laid[0].diameter for laid in run.best.design.segments.values()) >= 0.15
+    assert run.lower_bound > 419_000
+
+
+def test_rules_that_a_proof_cannot_read_are_named():
+    problem = wds.read_problem("two-loop")
+    with pytest.raises(UnsupportedError, match=r"rule\[.*\] is not"):
+        wds.design(problem, method="exact", constraints=with_a_variable_of_its_own)
+    run = Run(problem)
+    bound(run, constraints=with_a_variable_of_its_own)
+    assert run.best is None
+    assert run.lower_bound == pytest.approx(419_000, rel=1e-6)
+    assert "without the constraints" in run.notes[0]
+
+
+def test_a_pump_leaves_no_bound():
+    problem = wds.read_problem("two-loop")
+    pump = Pump("booster", "2", "3", curve=((0.05, 10.0),))
+    problem = replace(problem, network=replace(problem.network, pumps=[pump]))
+    run = Run(problem)
+    bound(run)
+    assert run.lower_bound is None
+    assert "pump booster" in run.notes[0]
+    with pytest.raises(UnsupportedError, match="pump booster"):
+        wds.design(problem, method="exact")
+
+
+def test_a_failing_solver_leaves_the_answer_right(monkeypatch):
+    problem = random_problem(2, most_designs=300)
+    monkeypatch.setattr("highspy.Highs.run", lambda solver: None)
+    result = wds.design(problem, method="exact")
+    assert (result.status, result.cost) == ("optimal", pytest.approx(enumerated_optimum(problem)))

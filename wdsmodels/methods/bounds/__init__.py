@@ -1,0 +1,38 @@
+"""Proven lower bounds on the cost of any design.
+
+``search`` branches on the hull relaxation and closes small problems. ``route_search`` branches on
+the route relaxation, which is far stronger on large ones. ``race`` shares the time between them.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from wdsmodels.errors import UnsupportedError
+from wdsmodels.methods.run import Run
+
+
+def bound(
+    run: Run, *, split: bool = False, constraints: Callable[[Any], object] | None = None
+) -> None:
+    """Raise ``run.lower_bound`` until the gap closes or time ends, or say why there is no bound.
+
+    With ``split`` the bound also holds for designs that lay a pipe in several sizes. A better
+    design found on the way is kept, if it can be shown to keep the user's ``constraints``.
+    """
+    from wdsmodels.formulations.relaxation_space import design_space, obstacle
+    from wdsmodels.methods.bounds.race import race
+    from wdsmodels.methods.bounds.rules import read_rules
+
+    if part := obstacle(run.problem):
+        run.notes.append(f"No lower bound is given, because none is known to hold with {part}.")
+        return
+    space = design_space(run.problem, split=split, merge=not split)
+    try:
+        rules = read_rules(space, constraints)
+    except UnsupportedError as error:
+        run.notes.append(f"The lower bound is that without the constraints, because {error}.")
+        apart = replace(run, history=[], on_change=lambda other: run.prove(other.lower_bound or 0))
+        race(apart, space, read_rules(space))
+    else:
+        race(run, space, rules)

@@ -1,0 +1,265 @@
+"""The hull relaxation of one box, as a linear programme whose answers are checked.
+
+This is ``formulations.relaxation`` written by corners, and handed to HiGHS as arrays because every
+box has other corners. HiGHS only suggests prices for the two laws. The bound is the Lagrangian at
+those prices, worked out here: valid for any prices, so no solver tolerance can make it wrong.
+"""
+
+import math
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from wdsmodels.methods.bounds.rules import Rules
+from wdssolvers.arrays import Bools, Floats, Ints
+from wdssolvers.envelopes import FLOW, LOSS, MOST_CORNERS, affordable_flows, corners
+from wdssolvers.ranges import HIGH, LOW, Box, Pipework
+
+_ROUNDING = 1e-12  # given away, as a share of the sizes of all that is added up
+_STATUSES = np.array(
+    [highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object
+)
+_STEEPEST = 1e3  # m; columns that lose more are scaled down to this
+
+
+def new_solver() -> highspy.Highs:
+    """Return HiGHS set up for many small programmes."""
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("presolve", "off")
+    solver.setOptionValue("solver", "simplex")
+    solver.setOptionValue("simplex_scale_strategy", 0)
+    solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+    return solver
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """A lower bound, and by how much it rises if one corner of one link is insisted on."""
+
+    bound: float
+    corner_rises: Floats
+    option_rises: Floats
+    head_prices: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Where the programme's optimum lies: each corner's weight, and the price of head loss.
+
+    ``basis`` names its basic columns and rows in a way that holds for other boxes too.
+    """
+
+    weights: Floats
+    loss_prices: Floats
+    basis: Ints
+
+
+class Hull:
+    """Columns are corners, then heads. Rows are the laws, the rules, and the choice of options."""
+
+    def __init__(self, pipework: Pipework, box: Box, spans: Floats, rules: Rules) -> None:
+        self.pipework, self.box, self.rules = pipework, box, rules
+        self.owners, points = corners(pipework, box, spans)
+        self.case, self.link, self.option = self.owners.T
+        self.flows, self.losses = points[:, FLOW].copy(), points[:, LOSS].copy()
+        self.costs = np.where(self.case == 0, pipework.costs[self.link, self.option], 0.0)
+        self.uses = rules.coefficients[:, self.link, self.option] * (self.case == 0)
+        self.slots = np.ravel_multi_index(tuple(self.owners.T), pipework.conducts.shape)
+        self.firsts = np.flatnonzero(np.diff(self.slots, prepend=-1))
+        self.flow_unit = float(np.abs(pipework.demands).sum(axis=1).max()) / 10 or 1.0
+        self.cost_unit = float(pipework.costs.max()) / 100 or 1.0
+
+    def least_cost(
+        self, solver: highspy.Highs, seconds: float, basis: Ints | None = None
+    ) -> tuple[Proof | None, Optimum | None]:
+        """Bound the cost in the box. Either part is None where HiGHS did not get that far."""
+        return self._minimise(
+            solver, seconds, basis, self.costs, np.zeros(self.box.heads.shape[:2])
+        )
+
+    def least_value(
+        self, solver: highspy.Highs, seconds: float, on_corners: Floats, on_heads: Floats
+    ) -> float:
+        """Bound a linear function of the corners' weights and the heads from below."""
+        unit = self.cost_unit
+        proof, _ = self._minimise(solver, seconds, None, unit * on_corners, unit * on_heads)
+        return proof.bound / unit if proof else -math.inf
+
+    def discard_dear(self, proof: Proof, cutoff: float) -> None:
+        """Narrow the box to what may still cost less than ``cutoff``."""
+        room, box = cutoff - proof.bound, self.box
+        affordable_flows(self.owners, self.flows, proof.corner_rises - room, box.flows)
+        if not self.pipework.split:  # a short enough part of any size is affordable
+            box.allowed[proof.option_rises > room] = False
+        with np.errstate(divide="ignore"):
+            reach = room / np.abs(proof.head_prices) + 1e-9
+        low, high = box.heads[..., LOW].copy(), box.heads[..., HIGH].copy()
+        box.heads[..., HIGH] = np.where(proof.head_prices > 0, np.minimum(high, low + reach), high)
+        box.heads[..., LOW] = np.where(proof.head_prices < 0, np.maximum(low, high - reach), low)
+
+    def _minimise(
+        self,
+        solver: highspy.Highs,
+        seconds: float,
+        basis: Ints | None,
+        on_corners: Floats,
+        on_heads: Floats,
+    ) -> tuple[Proof | None, Optimum | None]:
+        scales = self._load(solver, on_corners, on_heads)
+        names = self._names()
+        if basis is not None:
+            _start_from(solver, np.isin(names, basis, kind="table"))
+        solver.setOptionValue("time_limit", solver.getRunTime() + seconds)
+        solver.run()
+        status = solver.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            _, found, ray = solver.getDualRay()
+            proof = self._lagrangian(ray, 0 * on_corners, 0 * on_heads) if found else None
+            if proof and proof.bound > 0:
+                return Proof(math.inf, proof.corner_rises, proof.option_rises, on_heads), None
+        if status != highspy.HighsModelStatus.kOptimal:
+            return None, None
+        solution = solver.getSolution()
+        duals = np.array(solution.row_dual)
+        weights = np.maximum(solution.col_value[: len(scales)], 0.0) * scales
+        basic = solver.getBasicVariables()[1]  # row r is listed as -1 - r
+        places = np.where(basic < 0, solver.getNumCol() - 1 - basic, basic)
+        optimum = Optimum(weights, self._prices(duals)[1], names[places])
+        return self._lagrangian(duals, on_corners, on_heads), optimum
+
+    def _names(self) -> Ints:
+        """Return a number for each column and then each row, the same in every box."""
+        cases, nodes, _ = self.box.heads.shape
+        allowed = self.box.allowed
+        lengths = np.diff(self.firsts, append=len(self.slots))
+        ranks = np.arange(len(self.slots)) - np.repeat(self.firsts, lengths)
+        always = np.ones(
+            cases * (2 * nodes + len(allowed)) + len(self.uses) + len(allowed), dtype=bool
+        )
+        others = np.flatnonzero(np.concatenate([always, np.tile(allowed.ravel(), cases - 1)]))
+        return np.concatenate([MOST_CORNERS * self.slots + ranks, -1 - others])
+
+    def _prices(self, duals: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the prices of water at nodes, of head loss in links, and of the rules."""
+        cases, nodes, _ = self.box.heads.shape
+        links, junctions = len(self.box.allowed), self.pipework.demands.shape[1]
+        laws = duals[: cases * (nodes + links)].reshape(cases, -1) * self.cost_unit
+        water = laws[:, :nodes] / self.flow_unit
+        water[:, junctions:] = 0.0
+        fines = np.maximum(-duals[laws.size :][: len(self.uses)], 0.0) * self.cost_unit
+        return water, laws[:, nodes:], fines
+
+    def _lagrangian(self, duals: Floats, on_corners: Floats, on_heads: Floats) -> Proof | None:
+        """Minimise the objective plus the priced violations, link by link and head by head."""
+        pipework, box = self.pipework, self.box
+        water, loss, fines = self._prices(duals)
+        carriage = water[:, pipework.ends] - water[:, pipework.starts]
+        for_flow = carriage[self.case, self.link] * self.flows
+        for_loss = loss[self.case, self.link] * self.losses
+        at_corners = on_corners + fines @ self.uses - for_flow - for_loss
+        rounding = (
+            np.abs(on_corners) + fines @ np.abs(self.uses) + np.abs(for_flow) + np.abs(for_loss)
+        )
+        at_corners -= _ROUNDING * rounding
+
+        per_case = np.full(pipework.conducts.shape, math.inf)
+        per_case.flat[self.slots[self.firsts]] = np.minimum.reduceat(at_corners, self.firsts)
+        per_option = per_case.sum(axis=0)
+        per_link = per_option.min(axis=1)
+        head_prices = on_heads.copy()
+        np.add.at(head_prices, (slice(None), pipework.starts), loss)
+        np.subtract.at(head_prices, (slice(None), pipework.ends), loss)
+        at_heads = head_prices * np.where(
+            head_prices > 0, box.heads[..., LOW], box.heads[..., HIGH]
+        )
+        served = water[:, : pipework.demands.shape[1]] * pipework.demands
+
+        terms = np.concatenate(
+            [per_link, at_heads.ravel(), served.ravel(), -fines * self.rules.limits]
+        )
+        bound = float(terms.sum() - _ROUNDING * np.abs(terms).sum())
+        if not math.isfinite(bound):
+            return None
+        option_rises = per_option - per_link[:, None]
+        corner_rises = at_corners - per_case.flat[self.slots] + option_rises[self.link, self.option]
+        return Proof(bound, corner_rises, option_rises, head_prices)
+
+    def _load(self, solver: highspy.Highs, on_corners: Floats, on_heads: Floats) -> Floats:
+        """Pass the programme to HiGHS, and return what each corner's column was scaled by."""
+        scales = _STEEPEST / np.maximum(np.abs(self.losses), _STEEPEST)
+        lowest, highest = self._row_limits()
+        corner_rows, corner_values = self._corner_entries()
+        head_counts, head_rows, head_values = self._head_entries()
+        present = corner_values != 0
+        counts = np.concatenate([[0], present.sum(axis=1), head_counts])
+        values = np.concatenate([(corner_values * scales[:, None])[present], head_values])
+        heads = self.box.heads.reshape(-1, 2)
+        # Upper limits that never bind make every basis dual feasible, and so a good start.
+        solver.passModel(
+            len(counts) - 1, len(lowest), len(values),
+            int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0,
+            np.concatenate([on_corners * scales, on_heads.ravel()]) / self.cost_unit,
+            np.concatenate([np.zeros(len(scales)), heads[:, LOW]]),
+            np.concatenate([2 / scales, heads[:, HIGH]]),
+            lowest, highest,
+            np.cumsum(counts, dtype=np.int32),
+            np.concatenate([corner_rows[present], head_rows]).astype(np.int32),
+            values,
+            np.zeros(len(counts) - 1, dtype=np.int32),
+        )  # fmt: skip
+        return scales
+
+    def _row_limits(self) -> tuple[Floats, Floats]:
+        cases, nodes, _ = self.box.heads.shape
+        links, junctions = len(self.box.allowed), self.pipework.demands.shape[1]
+        laws = np.zeros((cases, nodes + links))
+        laws[:, :junctions] = self.pipework.demands / self.flow_unit
+        agreements = np.zeros((cases - 1) * self.box.allowed.sum())
+        highest = np.concatenate([laws.ravel(), self.rules.limits, np.ones(links), agreements])
+        lowest = highest.copy()
+        lowest[laws.size :][: len(self.uses)] = -math.inf
+        return lowest, highest
+
+    def _corner_entries(self) -> tuple[Floats, Floats]:
+        """Return a row and a value for each place where a corner's column may have an entry."""
+        cases, nodes, _ = self.box.heads.shape
+        links, junctions = len(self.box.allowed), self.pipework.demands.shape[1]
+        starts, ends = self.pipework.starts[self.link], self.pipework.ends[self.link]
+        laws, first_rule = self.case * (nodes + links), cases * (nodes + links)
+        first_link = first_rule + len(self.uses)
+        flows, leads = self.flows / self.flow_unit, self.case == 0
+        entries = [
+            (laws + starts, -flows * (starts < junctions)),
+            (laws + ends, flows * (ends < junctions)),
+            (laws + nodes + self.link, self.losses),
+            *((np.full(len(flows), first_rule + r), uses) for r, uses in enumerate(self.uses)),
+            (first_link + self.link, leads),
+        ]
+        # Every further loading gives each option the same weight as the first does.
+        allowed = self.box.allowed
+        for case in range(1, cases):
+            rank = np.cumsum(allowed).reshape(allowed.shape)[self.link, self.option]
+            rows = first_link + links + (case - 1) * allowed.sum() + rank - 1
+            entries.append((rows, 1.0 * (self.case == case) - leads))
+        return np.array([r for r, _ in entries]).T, np.array([v for _, v in entries]).T
+
+    def _head_entries(self) -> tuple[Floats, Floats, Floats]:
+        """Return the length, rows and values of the heads' columns."""
+        cases, nodes, _ = self.box.heads.shape
+        links = len(self.box.allowed)
+        touched = np.concatenate([self.pipework.starts, self.pipework.ends])
+        order = np.argsort(touched, kind="stable")
+        rows = (nodes + links) * np.arange(cases)[:, None] + nodes + order % links
+        values = np.where(order < links, -1.0, 1.0)
+        counts = np.bincount(touched, minlength=nodes)
+        return np.tile(counts, cases), rows.ravel(), np.tile(values, cases)
+
+
+def _start_from(solver: highspy.Highs, is_basic: Bools) -> None:
+    """Suggest a basis. As an alien one, it is repaired where columns have gone."""
+    statuses, columns = _STATUSES[is_basic.view(np.int8)].tolist(), solver.getNumCol()
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status, basis.alien = statuses[:columns], statuses[columns:], True
+    solver.setBasis(basis)

@@ -1,0 +1,77 @@
+"""Give each way of proving a bound a trial, and most of the time to the one that leads."""
+
+import math
+import time
+
+import numpy as np
+
+from wdsmodels.formulations.relaxation_space import Space
+from wdsmodels.methods.bounds.route_search import RouteSearch
+from wdsmodels.methods.bounds.rules import Rules
+from wdsmodels.methods.bounds.search import Search
+from wdsmodels.methods.run import Run
+
+_SMALL = 64  # links, up to which the hull relaxation may well close the gap by itself
+_FIRST_SHARE, _TURN_SHARE, _LONGEST_TURN = 0.2, 0.04, 20.0  # of the time, and in s
+_MOST_LOADINGS = 3
+_RIVAL_EVERY = 5  # turns
+_CONTENDING = 1.5  # a rival whose gap is more than this times the leader's gets no more turns
+
+
+class _Routes:
+    """Runs a route search on what the hull search has left of the first box."""
+
+    def __init__(self, search: Search, case: int) -> None:
+        self._search, self._case = search, case
+        self._routes: RouteSearch | None = None
+
+    @property
+    def boxes(self) -> int:
+        return self._routes.boxes if self._routes else 0
+
+    @property
+    def lower_bound(self) -> float:
+        return self._search.capped(self._routes.lower_bound) if self._routes else -math.inf
+
+    @property
+    def finished(self) -> bool:
+        return self.lower_bound >= self._search.cutoff
+
+    def advance(self, seconds: float) -> None:
+        search, run, began = self._search, self._search.run, time.monotonic()
+        self._routes = self._routes or RouteSearch(search.space, search.root, self._case)
+        while not self.finished and run.remaining and time.monotonic() - began < seconds:
+            self._routes.step(search.cutoff, time.monotonic() + run.remaining)
+            if self.lower_bound > 0:
+                run.prove(self.lower_bound)
+
+
+def race(run: Run, space: Space, rules: Rules) -> None:
+    """Raise the run's lower bound, and take any better design found, until either way finishes."""
+    run.begin("proving a lower bound")
+    search = Search(run, space, rules)
+    run.prove(search.lower_bound)
+    heaviest = np.argsort(-space.pipework.demands.sum(axis=1))[:_MOST_LOADINGS].tolist()
+    routes = [_Routes(search, case) for case in heaviest if RouteSearch.applies(space, case)]
+    small = len(space.members) <= _SMALL
+    untried: list[Search | _Routes] = [search, *routes] if small else [*routes, search]
+    provers, turn = list(untried), 0
+    while run.remaining and not any(prover.finished for prover in provers):
+        seconds = min(_TURN_SHARE * run.time_limit, _LONGEST_TURN) if routes else math.inf
+        if untried:
+            prover = untried.pop(0)
+            if small and prover is search:
+                seconds = max(seconds, min(_FIRST_SHARE * run.remaining, _LONGEST_TURN))
+        else:
+            turn += 1
+            prover = _whose_turn(provers, search.cutoff, turn)
+        prover.advance(min(seconds, run.remaining))
+    run.details["boxes"] = sum(prover.boxes for prover in provers)
+
+
+def _whose_turn(provers: list[Search | _Routes], cutoff: float, turn: int) -> Search | _Routes:
+    leader, *rivals = sorted(provers, key=lambda prover: -prover.lower_bound)
+    widest = _CONTENDING * (cutoff - leader.lower_bound)
+    rivals = [rival for rival in rivals if cutoff - rival.lower_bound <= widest]
+    rounds, place = divmod(turn, _RIVAL_EVERY)
+    return rivals[rounds % len(rivals)] if rivals and place == 0 else leader

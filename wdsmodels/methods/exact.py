@@ -1,0 +1,42 @@
+"""The exact method: a short search for a good design, then branch and bound to a proof."""
+
+from collections.abc import Callable
+from typing import Any
+
+from wdsmodels.errors import InputError
+from wdsmodels.formulations.relaxation_space import design_space
+from wdsmodels.methods import auto
+from wdsmodels.methods.bounds.race import race
+from wdsmodels.methods.bounds.rules import read_rules
+from wdsmodels.methods.run import Run
+
+USES = {"seed", "workers", "executor", "start"}
+
+_TINY = 16  # decisions, up to which branch and bound finds designs as quickly as any search
+_SEARCH_SHARE = 0.25
+
+
+def solve(run: Run, *, constraints: Callable[[Any], object] | None = None) -> None:
+    """Go on until the best design is proven optimal, or there is proven to be none, or time ends.
+
+    ``constraints`` is called with a model of the choices, and adds linear rules to it.
+    """
+    if constraints is not None and not callable(constraints):
+        raise InputError("constraints must be a function that adds them to a Pyomo model")
+    space = design_space(run.problem, merge=True)
+    rules = read_rules(space, constraints)
+    if len(run.problem.decisions) > _TINY:
+        _search_briefly(run, constraints)
+    race(run, space, rules)
+
+
+def _search_briefly(run: Run, constraints: Callable[[Any], object] | None) -> None:
+    seconds = min(_SEARCH_SHARE * run.remaining, len(run.problem.decisions) ** 2 / 400)
+    run.begin("searching for a first design")
+
+    def pass_on(brief: Run) -> None:
+        if brief.best and brief.best is not run.best:
+            run.offer(brief.best.design)
+
+    brief = Run(run.problem, seconds, run.seed, run.workers, run.executor, run.start, pass_on)
+    auto.solve(brief, constraints=constraints)
