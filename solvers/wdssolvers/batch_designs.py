@@ -128,7 +128,8 @@ def solve_designs(
     """Solve rows ``which`` of ``choices``; a design left unsolved gets a violation of NaN.
 
     ``options[d, c + 1]`` is the option that choice c of decision d stands for, or -1 if none.
-    ``links`` are the pipes' columns among the flows. Returns the first row that holds a choice with no option, or -1.
+    ``links`` are the pipes' columns among the flows. Returns the first row that holds a choice
+    with no option, or -1.
     """
     circuit, work = batch.circuit, batch.work
     for first in range(0, len(which), LANES):

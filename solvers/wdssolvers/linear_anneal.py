@@ -2,7 +2,7 @@
 
 Limits are held sixteen to a row, each row within one loading. Taking option o of decision d changes
 the slacks of row r by ``effects[d, r] * amounts[d, o, loadings[r]]``. A pipe's own velocity is not
-linear in that amount, so slack number ``own_limits[d, loading]`` changes by ``own_changes`` instead.
+linear in that amount, so slack number ``own_limits[d, loading]`` changes by ``own_changes``.
 """
 
 import math
@@ -18,7 +18,7 @@ from wdssolvers.moves import Generator, Moves, draw_move, uniform
 
 
 class Prediction(NamedTuple):
-    """``weights`` price each limit's shortfall. ``trial``, ``total`` and ``changes`` are scratch."""
+    """``weights`` price each limit's shortfall. The fields after it are scratch."""
 
     effects: Rows
     amounts: Rows
@@ -42,7 +42,7 @@ def walk_prediction(
     most_tried: int,
     most_accepted: int,
 ) -> tuple[int, float]:
-    """Change ``design`` in place. Returns the moves accepted, and the predicted change of energy."""
+    """Change ``design`` in place. Return the moves accepted and the predicted change of energy."""
     changes = prediction.changes
     penalty = _try(prediction, design, np.int64(0))
     accepted, rise = 0, 0.0

@@ -63,7 +63,7 @@ def exchange_tree_links(loops: list[Loop]) -> None:
 
 
 def combine_loops(loops: list[Loop]) -> None:
-    """Replace a loop by its sum with an overlapping one that is shorter, or as short and shares less."""
+    """Replace a loop by its sum with another if that is shorter, or as short and shares less."""
     overlaps = _Overlaps(loops)
     improved = True
     while improved:

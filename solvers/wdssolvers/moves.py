@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wdssolvers.arrays import Bools, Floats, Indices, Ints
+from wdssolvers.arrays import Floats, Indices, Ints
 from wdssolvers.compiled import inlined
 
 MOST_CHANGES = 4
@@ -14,14 +14,13 @@ Generator = NDArray[np.uint64]  # the state of a SplitMix64 stream, in an array 
 
 
 class Moves(NamedTuple):
-    """The decisions: option costs, option counts, and as compressed rows those that share a node.
+    """The decisions: their options' costs, and as compressed rows their neighbours.
 
-    An ``optional`` pipe may leap to or from option 0.
+    A decision d at option o steps to an entry of ``targets[d, o]``, each as likely as the others.
     """
 
     costs: Floats
-    counts: Ints
-    optional: Bools
+    targets: NDArray[np.uint16]
     pointers: Indices
     neighbours: Indices
 
@@ -65,12 +64,9 @@ def draw_move(
             decision = moves.neighbours[moves.pointers[decision] + _field(bits, 0, 30, around)]
         else:
             decision = _field(bits, 0, 30, len(design))
-        old, options = np.int64(design[decision]), moves.counts[decision]
-        step = 1 + (_field(bits, 32, 8, 8) == 0)
-        new = old + step if _field(bits, 40, 1, 2) else old - step
-        if moves.optional[decision] and _field(bits, 41, 2, 4) == 0:
-            new = 0 if old else _field(bits, 44, 16, options)
-        fresh = 0 <= new < options and new != old
+        old = design[decision]
+        new = moves.targets[decision, old, _field(bits, 32, 16, moves.targets.shape[2])]
+        fresh = new != old
         for earlier in range(count):
             fresh &= changes[earlier, 0] != decision
         if fresh:

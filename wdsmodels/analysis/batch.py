@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wdsmodels.analysis.options import OptionTable
 from wdsmodels.network.elements import Pipe
 from wdsmodels.problem.cases import Case
+from wdsmodels.problem.option_table import OptionTable
 from wdssolvers import batch_circuit as field
 from wdssolvers import headloss
 from wdssolvers.arrays import Floats, Ints
@@ -122,7 +122,7 @@ def _fields(law: headloss.Law, coefficients: Floats, areas: Floats, flows: Float
 def _menu(
     circuit: Circuit, table: OptionTable, law: headloss.Law, links: Ints, velocities: bool
 ) -> Menu:
-    """List what each option changes: a looped pipe's coefficients, or a forest pipe's known loss."""
+    """List what each option changes: a looped pipe's coefficients, or a forest pipe's loss."""
     positions = np.flatnonzero(np.isin(links, table.pipes))
     positions = positions[np.argsort(links[positions], kind="stable")]
     decisions = np.searchsorted(table.pipes, links[positions])

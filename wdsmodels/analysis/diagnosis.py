@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from wdsmodels.analysis.notes import listed, shown
-from wdsmodels.analysis.options import OptionTable, option_table
 from wdsmodels.analysis.verify import Verdict
 from wdsmodels.problem.cases import Case
+from wdsmodels.problem.option_table import OptionTable, option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Bools, Floats
 from wdssolvers.headloss import head_loss, pipe_coefficients
@@ -69,12 +69,17 @@ def _obstacles(problem: Problem, case: Case, table: OptionTable) -> Iterator[str
 
     breakers = any(valve.kind in ("PBV", "GPV") for valve in network.valves)
     if not (network.pumps or problem.lifts or breakers or (snapshot.demands < 0).any()):
-        highest = _highest_heads(case, basis._replace(parent_link=links[basis.parent_link]), table, flows)
+        highest = _highest_heads(
+            case, basis._replace(parent_link=links[basis.parent_link]), table, flows
+        )
         short = np.where(served, case.lowest_heads - highest, 0.0)
         above = served & (case.lowest_heads > snapshot.source_heads.max() + _CLEARLY)
         for which, why in (
             (above, "needs a head above that of every source"),
-            ((short > _CLEARLY) & ~above, "is too high for its source and the only pipes that lead there"),
+            (
+                (short > _CLEARLY) & ~above,
+                "is too high for its source and the pipes that lead there",
+            ),
         ):
             if which.any():
                 most = shown(short[which].max(), network.units.length)

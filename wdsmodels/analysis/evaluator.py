@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from wdsmodels.analysis.batch import Layout, build_batch, lay_out
-from wdsmodels.analysis.options import option_table
 from wdsmodels.analysis.trial import CaseSolver
 from wdsmodels.errors import InputError
+from wdsmodels.problem.option_table import option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
 from wdssolvers.batch_designs import Accuracy, Answers, Batch, solve_designs
@@ -67,14 +67,14 @@ class Evaluator:
         heads = self._answers(merged, self._catalogue_options, case, _QUICK, True, False).heads
         return heads[0] if np.ndim(choices) == 1 else heads
 
-    # The methods below serve the package's own searches, and take indices of each decision's options.
+    # The methods below serve the package's own searches: their choices are option indices.
 
     def costs(self, choices: Ints) -> Floats:
         """Return the cost of each design."""
         return self._table.cost(choices)
 
     def violations(self, choices: Ints) -> Floats:
-        """Return the most by which each design misses a limit in any loading; infinite if unsolved."""
+        """Return each design's worst miss of a limit in any loading; infinite if unsolved."""
         worst = np.zeros(len(choices))
         for case in range(len(self._problem.cases)):
             found = self._answers(choices, self._same_options, case, _EXACT, False, False)

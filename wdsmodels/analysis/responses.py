@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wdsmodels.analysis.options import OptionTable
 from wdsmodels.analysis.trial import Trial
+from wdsmodels.problem.option_table import OptionTable
 from wdssolvers.arrays import Floats, Ints
 from wdssolvers.devices import ACTIVE, CLOSED, FCV, PRV, PSV
 from wdssolvers.headloss import head_loss
@@ -29,7 +29,7 @@ _BRIDGE = 1e-5  # 1 - c R below which a pipe is the only way through
 
 
 class Responses:
-    """The linearised network around a design's ``trial``; ``equations`` are those of its loading."""
+    """The network linearised about a design's ``trial``; ``equations`` are its loading's."""
 
     def __init__(
         self, equations: Equations, table: OptionTable, choices: Ints, trial: Trial
@@ -84,7 +84,7 @@ class Responses:
         return self._factor.solve(padded, "T" if transposed else "N")[: len(right)]
 
     def head_changes(self, decisions: Ints) -> Floats:
-        """Return what a unit of extra flow through each pipe does to heads (junctions x decisions)."""
+        """Return the heads' change per unit of extra flow in each pipe (junctions x decisions)."""
         return -self._solve(self.incidence[self._table.pipes[decisions]].toarray().T)
 
     def worth_of_loss(self, weights: Floats) -> Floats:
@@ -92,7 +92,7 @@ class Responses:
         return -self.conductances * (self.incidence @ self._solve(weights, transposed=True))
 
     def single_changes(self, decisions: Ints, head_changes: Floats) -> tuple[Floats, Floats]:
-        """Return i and q' for every option of these decisions; i is NaN where it would cut a bridge."""
+        """Return i and q' for every option of these decisions; i is NaN if it cuts a bridge."""
         table, links = self._table, self._table.pipes[decisions]
         ends = self.incidence[links].tocoo()
         own = np.bincount(ends.row, ends.data * head_changes[ends.col, ends.row], len(links))
@@ -109,7 +109,9 @@ class Responses:
             if np.abs(step * slopes).max(initial=0) < 1e-7:
                 break
         extra = (drop - (losses - slopes * step)) / reach
-        removal = -flow / np.where(others > _BRIDGE, others, np.where(np.abs(flow) > 1e-9, np.nan, 1))
+        removal = -flow / np.where(
+            others > _BRIDGE, others, np.where(np.abs(flow) > 1e-9, np.nan, 1)
+        )
         extra, flows = np.where(built, extra, removal), np.where(built, flows, 0.0)
         extra[self._idle[links]] = flows[self._idle[links]] = 0.0
         extra[np.arange(len(links)), self._choices[decisions]] = 0.0

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from wdsmodels.analysis.options import OptionTable
 from wdsmodels.analysis.prepared import PreparedNetwork
 from wdsmodels.problem.cases import Case
+from wdsmodels.problem.option_table import OptionTable
 from wdssolvers.arrays import Floats, Ints
 
 

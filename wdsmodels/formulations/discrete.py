@@ -12,10 +12,14 @@ from wdsmodels.formulations import hydraulics
 from wdsmodels.formulations.choices import add_choices
 from wdsmodels.formulations.given_flows import NO_FLOW, Flows, flow_table, open_losses, outlet_heads
 from wdsmodels.formulations.laws import Term
-from wdsmodels.formulations.reference import (choices_from_design, equations, largest_design, simulated)
-from wdsmodels.analysis.options import option_table
+from wdsmodels.formulations.reference import (
+    choices_from_design,
+    equations,
+    simulated,
+    starting_point,
+)
 from wdsmodels.formulations.statuses import Ranges, bound_heads_and_throttles, status_ranges
-from wdsmodels.problem.design import Design
+from wdsmodels.problem.option_table import option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
 from wdssolvers.devices import CLOSED, OPEN
@@ -45,7 +49,7 @@ def discrete(
     problem: Problem,
     flows: Flows | None = None,
     *,
-    start: Design | None = None,
+    start: object = None,
     flow_range: float = 0.0,
 ) -> pyo.ConcreteModel:
     """Return the MILP that picks one option for each pipe, for flows q0 or near them.
@@ -60,7 +64,7 @@ def discrete(
                     |Δq| ≤ flow_range |q0|
                     lowest ≤ h ≤ highest                                     min_head, max_head
 
-    in every loading, in m and m³/s. On a tree with fixed demands it is exact. Sizes alone can seldom
+    in every loading, in m and m³/s. On a tree with fixed demands it is exact. Sizes alone seldom
     close a loop at given flows, so a looped network needs a ``flow_range`` of 0.05 to 0.2: Δq is
     then a flow round the loops, h' is the slope of the loss in ``start``, and the model is an
     approximation whose design must be simulated.
@@ -69,7 +73,7 @@ def discrete(
     """
     if not 0 <= flow_range < math.inf:
         raise InputError(f"flow_range must be a share from 0 up, not {flow_range}")
-    design = start or largest_design(problem)
+    design = starting_point(problem, start)
     operation, table = simulated(problem, design), option_table(problem)
     given = operation.flows if flows is None else flow_table(problem, flows)
     used = np.abs(given[:, table.pipes]).max(axis=0, initial=0.0) > NO_FLOW
@@ -83,11 +87,15 @@ def discrete(
         system = equations(case.snapshot)
         outlet_heads(case, system, flow)  # refuses flows that miss the demands
         losses, slopes = open_losses(system, flow)
-        option_losses, option_slopes = head_loss(system.law, table.coefficients, flow[table.pipes, None])
+        option_losses, option_slopes = head_loss(
+            system.law, table.coefficients, flow[table.pipes, None]
+        )
         slopes[table.pipes] = option_slopes[rows, present]
         status[(np.abs(flow) > NO_FLOW) & (status == CLOSED) & ~system.closed] = OPEN
         status[table.pipes[~built]] = CLOSED
-        tangents.append(Tangent(flow, losses, slopes, status, heads, option_losses, 0 * option_losses))
+        tangents.append(
+            Tangent(flow, losses, slopes, status, heads, option_losses, 0 * option_losses)
+        )
     allowed = [
         np.flatnonzero(row[:count] == wanted).tolist()
         for row, count, wanted in zip(table.built, table.counts, built, strict=True)
@@ -129,27 +137,38 @@ def tangent_model(
         return given + float(at.slopes[k]) * model.shift[link, loading]
 
     throttled = [
-        (link, name) for name in ranges for link in index if ranges[name].throttles[index[link]].any()
+        (link, name)
+        for name in ranges
+        for link in index
+        if ranges[name].throttles[index[link]].any()
     ]
     hydraulics.add_energy_balance(model, problem, loss, throttled)
     hydraulics.add_head_limits(model, problem)
     for case in problem.cases:
         bound_heads_and_throttles(model, case, ranges[case.name])
 
-    unbuilt = [(p, name) for p in row for name in tangent if tangent[name].status[index[p]] == CLOSED]
+    unbuilt = [
+        (p, name) for p in row for name in tangent if tangent[name].status[index[p]] == CLOSED
+    ]
 
     @model.Constraint(unbuilt)
     def opening(m: pyo.Model, pipe: str, loading: str) -> Term:
         m.shift[pipe, loading].bounds = (None, None)
         return m.shift[pipe, loading] == chosen(tangent[loading].opening_flows, pipe)
 
-    limits = {case.name: case.max_velocity for case in problem.cases if case.max_velocity < math.inf}
+    limits = {
+        case.name: case.max_velocity for case in problem.cases if case.max_velocity < math.inf
+    }
     areas = option_table(problem).areas
 
     @model.Constraint([pipe.id for pipe in problem.candidates.pipes], list(limits), [1, -1])
     def max_velocity(m: pyo.Model, pipe: str, loading: str, way: int) -> Term:
         k = index[pipe]
-        area = chosen(areas, pipe) if pipe in row else math.pi / 4 * problem.candidates.pipes[k].diameter ** 2
+        area = (
+            chosen(areas, pipe)
+            if pipe in row
+            else math.pi / 4 * problem.candidates.pipes[k].diameter ** 2
+        )
         flow = float(tangent[loading].flows[k]) + m.shift[pipe, loading]
         return way * flow <= (limits[loading] - m.margin) * area
 

@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 import pyomo.environ as pyo
 
-from wdsmodels.analysis.options import option_table
 from wdsmodels.backends.ipopt import IpoptSolver
 from wdsmodels.formulations.continuous import priced_by
 from wdsmodels.formulations.fractions import sizes, start_fractions
@@ -24,6 +23,7 @@ from wdsmodels.formulations.statuses import hold_statuses
 from wdsmodels.methods.smooth_start import ROUGHLY, SmoothStart
 from wdsmodels.problem.decisions import Decision
 from wdsmodels.problem.design import Design
+from wdsmodels.problem.option_table import option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
 

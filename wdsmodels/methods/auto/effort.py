@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Effort:
-    """``count`` repetitions, hurried if need be so as to end by ``deadline`` on this process's clock.
+    """``count`` repetitions, hurried if need be to end by ``deadline`` on this process's clock.
 
     Without a deadline, results depend on the count alone, and not on the speed of the machine.
     """

@@ -1,11 +1,15 @@
 """The good designs found so far, kept apart so that they do not all become one."""
 
+import math
+
 import numpy as np
 
 from wdsmodels.methods.auto.space import Candidate
 
 _ARCHIVE = 400
-P = dict(pop=24, spacing=0.15)
+_PARENTS = 24
+_WIDEST_SPACING = 0.15  # share of the pipes in which parents differ
+_DEAREST = 1.25  # times the best cost
 
 
 class Elite:
@@ -30,9 +34,11 @@ class Elite:
         """Return the best designs that differ in a share of their pipes, which falls to nothing."""
         designs = np.array([each.choices for each in self._archive])
         usual = np.mean([np.mean(design != designs[0]) for design in designs])
-        spacing = min(P["spacing"], 0.6 * usual) * (1 - progress)
-        free, chosen = np.ones(len(designs), dtype=bool), []
-        while free.any() and len(chosen) < P["pop"]:
+        spacing = min(_WIDEST_SPACING, 0.6 * usual) * (1 - progress)
+        dearest = _DEAREST * self.best.cost if self.best.miss == 0 else math.inf
+        free = np.array([each.cost <= dearest for each in self._archive])
+        chosen: list[Candidate] = []
+        while free.any() and len(chosen) < _PARENTS:
             chosen.append(self._archive[free.argmax()])
             free &= np.mean(designs != chosen[-1].choices, axis=1) > spacing
         return chosen

@@ -41,10 +41,14 @@ class Forecast:
             tight = np.setdiff1d(np.flatnonzero(slacks[loading] < below), watched)
             if len(tight) > _FIRST_WATCHED:
                 tight, half = tight[np.argsort(slacks[loading, tight])], _FIRST_WATCHED // 2
-                tight = np.concatenate([tight[:half], rng.choice(tight[half:], half, replace=False)])
+                tight = np.concatenate(
+                    [tight[:half], rng.choice(tight[half:], half, replace=False)]
+                )
             if len(tight) and len(watched) < _MOST_WATCHED:
                 self._watched[loading] = np.concatenate([watched, tight])
-                self._effects[loading] = np.vstack([self._effects[loading], self._rows(loading, tight)])
+                self._effects[loading] = np.vstack(
+                    [self._effects[loading], self._rows(loading, tight)]
+                )
                 grown = True
         if grown:
             self._assemble()
@@ -64,7 +68,9 @@ class Forecast:
         signs = np.where(limits[on_heads] < junctions, 1, -1)[:, None]
         effects[on_heads] = signs * head_changes[limits[on_heads] % junctions]
         if len(pipes := limits[~on_heads] - 2 * junctions):
-            speeding = np.sign(trial.flows[pipes]) * responses.conductances[pipes] / trial.areas[pipes]
+            speeding = (
+                np.sign(trial.flows[pipes]) * responses.conductances[pipes] / trial.areas[pipes]
+            )
             effects[~on_heads] = -speeding[:, None] * (responses.incidence[pipes] @ head_changes)
         return np.where(limits[:, None] == self._own_limits, 0, effects)
 

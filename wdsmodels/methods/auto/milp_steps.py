@@ -1,4 +1,4 @@
-"""The one-size MILP about a simulated design, each option at its exact response as a single change."""
+"""The one-size MILP about a simulated design, each option at its response as a single change."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -46,7 +46,10 @@ def model_about(
     for decision, pipe in enumerate(model.decided):
         for option in offered[decision]:
             binary = model.choose[pipe, option]
-            binary.value, binary.ub = int(option == about.choices[decision]), int(allowed[decision, option])
+            binary.value, binary.ub = (
+                int(option == about.choices[decision]),
+                int(allowed[decision, option]),
+            )
     return model
 
 

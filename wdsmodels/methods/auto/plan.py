@@ -1,6 +1,5 @@
 """Which task comes next, how large it is, and when the search has stalled."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,14 +15,15 @@ _ODDS: dict[Step, tuple[float, float]] = {
     tasks.start_priced: (2, 0),
     tasks.start_relaxed: (2, 0),
     tasks.start_hot: (4, 0),
-    tasks.breed: (2, 6),
-    tasks.reheat: (0.5, 3),
-    tasks.recombine: (0, 2),
+    tasks.breed: (1.5, 3),
+    tasks.melt: (2, 4),
+    tasks.reheat: (0.5, 1.5),
+    tasks.recombine: (0.3, 2),
 }
-_OPENING = (tasks.start_priced, tasks.start_hot, tasks.start_hot, tasks.start_relaxed)
+_OPENING = (tasks.start_priced, tasks.start_priced, tasks.start_hot, tasks.start_relaxed)
 _PYOMO_STEPS = (tasks.start_relaxed, tasks.recombine)
 _MOST_LINKS_IN_PYOMO = 2500  # in all loadings; beyond, one solve takes the time of many tasks
-P = dict(tasks=50)
+_TASKS = 50  # to a search; fewer and longer ones on forecasts, which anneal one design at a time
 
 
 @dataclass
@@ -54,13 +54,19 @@ class Plan:
     def progress(self) -> float:
         return min(1.0, self.spent / self.horizon)
 
-    def next_step(self, number: int, best: Candidate, rng: np.random.Generator) -> tuple[Step, float]:
+    def next_step(
+        self, number: int, best: Candidate, rng: np.random.Generator
+    ) -> tuple[Step, float]:
         """Return the step for task ``number``, and its work."""
-        problem = self.space.problem
-        links = len(problem.candidates.links) * len(problem.cases)
-        odds = {step: early + (late - early) * self.progress for step, (early, late) in _ODDS.items()}
+        links = self.space.links
+        odds = {
+            step: early + (late - early) * self.progress for step, (early, late) in _ODDS.items()
+        }
         if links > _MOST_LINKS_IN_PYOMO or self.horizon < 5:
             odds.update(dict.fromkeys(_PYOMO_STEPS, 0.0))
+        if not self.space.batch:
+            odds[tasks.breed] /= 4
+            odds[tasks.reheat] *= 3
         if best.miss > 0:
             odds[tasks.recombine] = 0.0
         step = _OPENING[number] if number < len(_OPENING) else None
@@ -69,5 +75,5 @@ class Plan:
             step = list(odds)[rng.choice(len(odds), p=chances / chances.sum())]
         # Early tasks are short, so that there is soon a good design to show.
         ramp = 0.1 + 5e-4 * links + 0.3 * self.spent
-        usual = self.horizon / P["tasks"] * (1 if self.space.batch else 3)
-        return step, min(ramp, max(0.05, usual), math.inf)
+        usual = self.horizon / _TASKS * (1 if self.space.batch else 4)
+        return step, min(ramp, max(0.05, usual))

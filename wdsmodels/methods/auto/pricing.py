@@ -19,7 +19,9 @@ _FASTEST_GROWTH = 0.5  # of a multiplier's logarithm in one round
 _BANNED = 1e6  # times the dearest option, for each m/s too fast
 
 
-def price_heads(space: Space, start: Ints, rng: np.random.Generator, effort: Effort) -> tuple[Candidate, Candidate]:
+def price_heads(
+    space: Space, start: Ints, rng: np.random.Generator, effort: Effort
+) -> tuple[Candidate, Candidate]:
     """Return the last design, which is nearly feasible, and the best one met on the way.
 
     Optional pipes stay built or unbuilt as they start.
@@ -29,7 +31,11 @@ def price_heads(space: Space, start: Ints, rng: np.random.Generator, effort: Eff
     cases = space.problem.cases
     limited = np.array([np.isfinite([c.lowest_heads, c.highest_heads]).ravel() for c in cases])
     spare = _head_to_spare(current, junctions)
-    prices = limited * rng.lognormal(0, 1, limited.shape) * (0.3 * space.step_cost(start // 4) * space.size / spare / max(1, limited.sum()))
+    prices = (
+        limited
+        * rng.lognormal(0, 1, limited.shape)
+        * (0.3 * space.step_cost(start // 4) * space.size / spare / max(1, limited.sum()))
+    )
     prices[:, junctions:] *= 1e-2
     floor = 1e-4 * prices
     for progress in effort.steps():
@@ -41,7 +47,9 @@ def price_heads(space: Space, start: Ints, rng: np.random.Generator, effort: Eff
         prices = np.maximum(floor, prices * np.exp(_FASTEST_GROWTH * (1 - 0.8 * progress) * pull))
         wanted = _cheapest_options(space, current, prices[:, :junctions] - prices[:, junctions:])
         moving = rng.random(space.size) < 0.6 * (1 - progress) + 0.05
-        current = space.assess(current.choices + moving * np.sign(wanted - current.choices), warm=True)
+        current = space.assess(
+            current.choices + moving * np.sign(wanted - current.choices), warm=True
+        )
         best = min(best, current, key=lambda candidate: candidate.rank)
     return current, best
 

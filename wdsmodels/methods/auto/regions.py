@@ -10,29 +10,49 @@ import math
 
 import numpy as np
 
+from wdsmodels.analysis.responses import Responses
 from wdsmodels.methods.auto.effort import Effort
 from wdsmodels.methods.auto.forecast import Forecast
-from wdsmodels.methods.auto.space import Candidate, Space
+from wdsmodels.methods.auto.space import CONFINED_ABOVE, Candidate, Space
 from wdssolvers.arrays import Floats, Ints
 from wdssolvers.linear_anneal import walk_prediction
 
-P = dict(region=300, strides=30, tries=30, up=1.08, down=0.985, floor=0.5, cold=0.02)
+_REGION = 300  # decisions in a forecast
+_STRIDES = 30  # on each forecast
+_TRIES = 30  # moves in a stride at most, for each decision
+_COLD = 0.02  # in steps of cost
+_GROWTH, _DECAY = 1.08, 0.985  # of a weight in each stride
+_TIGHT = 0.3  # m of slack
 _FINISH = 0.85  # from this share of the effort on, weights only grow
 _WIDEST_STEP = 3  # sizes away from the design that the forecast was made for
-_HEAVIEST = 1e7  # weight, in steps of cost per metre
+_LIGHTEST, _HEAVIEST = 0.5, 1e7  # weights, in steps of cost per metre
 
 
 def anneal_regions(
-    space: Space, start: Ints, heat: float, rng: np.random.Generator, effort: Effort
+    space: Space,
+    start: Ints,
+    heat: float,
+    rng: np.random.Generator,
+    effort: Effort,
+    region: Ints | None = None,
 ) -> Candidate:
-    """Cool from ``heat`` (in steps of cost), with one forecast for each count of the effort."""
+    """Cool from ``heat`` (in steps of cost), with one forecast for each count of the effort.
+
+    While it is hot, only the ``region`` moves, if there is one.
+    """
     walk = _Walk(space, start, rng)
     for progress in effort.steps():
         if math.isinf(walk.current.miss):
             break
-        temperature = heat * (min(P["cold"], heat / 4) / heat) ** progress
-        walk.explore(temperature, finishing=progress >= _FINISH, effort=effort)
-    return walk.best.bare()
+        temperature = heat * (max(min(_COLD, heat / 4), heat / 100) / heat) ** progress
+        confined = region if temperature > CONFINED_ABOVE else None
+        walk.explore(temperature, confined, finishing=progress >= _FINISH, effort=effort)
+    return walk.best
+
+
+def share_in_region(space: Space) -> float:
+    """Return the share of the decisions that one forecast covers."""
+    return min(1.0, _REGION / space.size)
 
 
 class _Walk:
@@ -49,21 +69,21 @@ class _Walk:
         missed = candidate.slacks < 0
         return candidate.cost - float(self.weights[missed] @ candidate.slacks[missed])
 
-    def explore(self, heat: float, finishing: bool, effort: Effort) -> None:
+    def explore(self, heat: float, region: Ints | None, finishing: bool, effort: Effort) -> None:
         """Make a forecast for a region, and walk on it for a number of strides."""
         space, rng, temperature = self.space, self.rng, heat * self.scale
         responses = space.responses(self.current)
-        region = self._choose_region(responses)
+        region = self._choose_region(responses) if region is None else region
         forecast, moves = Forecast(space, responses, region), space.moves(region)
         forecast.watch(self.current.slacks, 1.0, rng)
         steps = np.abs(np.arange(moves.costs.shape[1]) - self.current.choices[region, None])
-        banned = forecast.banned | ((steps > _WIDEST_STEP) & ~moves.optional[:, None])
+        banned = forecast.banned | ((steps > _WIDEST_STEP) & ~space.optional[region, None])
         moves = moves._replace(costs=np.where(banned, math.inf, moves.costs))
 
-        for _ in range(P["strides"]):
+        for _ in range(_STRIDES):
             design = self.current.choices[region].astype(np.uint16)
             prediction = forecast.start_from(self.current.slacks, self.weights)
-            tries = P["tries"] * len(region)
+            tries = _TRIES * len(region)
             accepted, rise = walk_prediction(
                 prediction, moves, design, self.generator, temperature, tries, round(self.stride)
             )
@@ -85,21 +105,27 @@ class _Walk:
             self.stride = max(1.0, moves / 2)
 
     def _reweigh(self, finishing: bool) -> None:
-        factors = np.where(self.current.slacks < 0, P["up"] ** (1 + 3 * finishing), 1.0 if finishing else P["down"])
-        self.weights = np.clip(self.weights * factors, P["floor"] * self.scale, _HEAVIEST * self.scale)
+        growth, decay = (_GROWTH**4, 1.0) if finishing else (_GROWTH, _DECAY)
+        factors = np.where(self.current.slacks < 0, growth, decay)
+        self.weights = np.clip(
+            self.weights * factors, _LIGHTEST * self.scale, _HEAVIEST * self.scale
+        )
 
-    def _choose_region(self, responses: list) -> Ints:
+    def _choose_region(self, responses: list[Responses]) -> Ints:
         """Return pipes around a random one, and others from anywhere that bear on tight limits."""
-        space, rng, size = self.space, self.rng, P["region"]
+        space, rng, size = self.space, self.rng, _REGION
         if space.size <= size:
             return np.arange(space.size)
         near = space.region(int(rng.integers(space.size)), int(size * rng.uniform(0.3, 0.8)))
         bearing: Floats = np.zeros(space.size)
-        for loading, slacks, weights in zip(responses, self.current.slacks, self.weights, strict=True):
+        for loading, slacks, weights in zip(
+            responses, self.current.slacks, self.weights, strict=True
+        ):
             junctions = loading.incidence.shape[1]
-            pull = np.split(weights * np.where(slacks < 0, 1, 0.01 * (slacks < 0.3)), [junctions, 2 * junctions])
-            worth = np.abs(loading.worth_of_loss(pull[0] - pull[1]) * loading.drops)
-            bearing += worth[space.table.pipes] + pull[2][space.table.pipes]
+            urgency = weights * np.where(slacks < 0, 1, 0.01 * (slacks < _TIGHT))
+            too_low, too_high, too_fast = np.split(urgency, [junctions, 2 * junctions])
+            worth = np.abs(loading.worth_of_loss(too_low - too_high) * loading.drops)
+            bearing += worth[space.table.pipes] + too_fast[space.table.pipes]
         bearing += 0.1 * bearing.mean() + 1e-12
         far = rng.choice(space.size, size - len(near), replace=False, p=bearing / bearing.sum())
         return np.union1d(near, far)

@@ -35,7 +35,9 @@ def search_with_rules(run: Run, work: int | None, rules: Rules, *, hopeless: boo
     if math.isinf(largest.miss):
         run.notes.append("The network cannot be solved even with every pipe at its largest size.")
         return
-    rules(model_about(space, largest, within(space, largest, 0), 0.0, every_option=True))  # fail early
+    rules(
+        model_about(space, largest, within(space, largest, 0), 0.0, every_option=True)
+    )  # fail early
     free.go(until=(1 - _FREE_SHARE) * run.remaining)
     starts = [start for start in free.elite.parents(0.0) if math.isfinite(start.miss)]
 
@@ -50,11 +52,13 @@ def search_with_rules(run: Run, work: int | None, rules: Rules, *, hopeless: boo
         number += 1
         gained_at = gained_at if descent.best is before else number
     if run.best is None:
-        run.notes.append("No design was found that obeys the constraints and nearly meets the limits.")
+        run.notes.append(
+            "No design was found that obeys the constraints and nearly meets the limits."
+        )
 
 
 class _Descent:
-    """Solves, simulates and solves again. A design that has been simulated is never picked twice."""
+    """Solves, simulates and solves again. A design that has just failed is not picked again."""
 
     def __init__(self, run: Run, space: Space, rules: Rules) -> None:
         self.run, self.space, self.rules = run, space, rules
@@ -81,7 +85,9 @@ class _Descent:
             current, flow_range = found, max(flow_range / 2, 0.05)
             margin += min(found.miss, 0.1) * (step >= _STEPS // 2)
 
-    def _step(self, about: Candidate, reach: int, flow_range: float, margin: float) -> Candidate | None:
+    def _step(
+        self, about: Candidate, reach: int, flow_range: float, margin: float
+    ) -> Candidate | None:
         run, space = self.run, self.space
         allowed = within(space, about, reach) | space.optional[:, None]
         model = model_about(space, about, allowed, flow_range, every_option=True)

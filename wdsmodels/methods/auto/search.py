@@ -5,7 +5,6 @@ import pickle
 import uuid
 from collections import Counter
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-
 from dataclasses import replace
 
 import numpy as np
@@ -26,10 +25,11 @@ _STAGES = {
     tasks.start_relaxed: "split-pipe NLP",
     tasks.start_hot: "annealing",
     tasks.breed: "grafting regions",
+    tasks.melt: "melting a region",
     tasks.reheat: "annealing",
     tasks.recombine: "MILP",
 }
-LOG = []
+
 
 class Search:
     """One run of ``auto``. With ``offering`` off, designs are only gathered in ``elite``.
@@ -39,7 +39,9 @@ class Search:
     workers changes nothing but the time.
     """
 
-    def __init__(self, run: Run, work: int | None, *, hopeless: bool, offering: bool = True) -> None:
+    def __init__(
+        self, run: Run, work: int | None, *, hopeless: bool, offering: bool = True
+    ) -> None:
         self.run, self.work, self.offering = run, work, offering
         self.key, self.elite = uuid.uuid4().hex, Elite()
         self.space = kept(self.key, lambda: Space(run.problem))
@@ -52,7 +54,7 @@ class Search:
         self.counts: Counter[str] = Counter()
 
     def go(self, until: float = 0.0) -> None:
-        """Search until it stalls, the work is spent, or only ``until`` seconds of the run remain."""
+        """Search until it stalls, the work is spent, or ``until`` seconds of the run remain."""
         run = self.run
         try:
             self._first_designs()
@@ -67,7 +69,9 @@ class Search:
     def _first_designs(self) -> None:
         """Simulate the starts, and take a token step that compiles the kernels before any fork."""
         run, space = self.run, self.space
-        starts = [space.largest] + ([choices_from_design(run.problem, run.start)] if run.start else [])
+        starts = [space.largest] + (
+            [choices_from_design(run.problem, run.start)] if run.start else []
+        )
         self.elite.add([space.assess(choices).bare() for choices in starts])
         self._offer()
         self._gather(carry_out(self._task(tasks.reheat, 0.0, 0.0)))
@@ -81,7 +85,11 @@ class Search:
                 rate = (plan.spent + run.workers) / (run.elapsed - began + 1)
                 plan.budget = plan.spent + rate * seconds
             usable = seconds - min(0.1, seconds / 10) - self.space.size * 2e-5
-            while len(self.running) < self.width and self.work_begun < (self.work or math.inf) and usable > 0.05:
+            while (
+                len(self.running) < self.width
+                and self.work_begun < (self.work or math.inf)
+                and usable > 0.05
+            ):
                 step, work = plan.next_step(self.begun, self.elite.best, self.rng)
                 self.begun, self.work_begun = self.begun + 1, self.work_begun + work
                 task = self._task(step, work, usable)
@@ -112,7 +120,6 @@ class Search:
         self.plan.spent += task.work
         self.counts[task.step.__name__] += 1
         self.run.begin(_STAGES[task.step])
-        LOG.append((round(self.run.elapsed,1), task.step.__name__, round(task.work,2), min([(round(c.miss,3),round(c.cost)) for c in found],default=None), round(self.elite.best.cost)))
         self._gather(found)
 
     def _gather(self, found: list[Candidate]) -> None:

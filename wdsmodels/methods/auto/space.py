@@ -7,11 +7,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wdsmodels.analysis.batch import build_batch, lay_out
-from wdsmodels.analysis.options import option_table
 from wdsmodels.analysis.responses import Responses
 from wdsmodels.analysis.trial import CaseSolver, Trial
+from wdsmodels.methods.auto.steps import step_targets
+from wdsmodels.problem.option_table import option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
 from wdssolvers.batch_designs import Batch
@@ -20,8 +22,10 @@ from wdssolvers.moves import Moves
 if TYPE_CHECKING:
     from wdsmodels.methods.local_split_pipe import LocalSplitPipe
 
+CONFINED_ABOVE = 0.2  # the heat below which annealing of a region spreads to all pipes
+
 _NOISE = 1e-7  # m or m/s: a limit missed by less is met
-_MOST_PIPES_IN_LANES = 4000  # in all loadings; beyond, a solve for every move is too slow
+_MOST_LINKS_IN_LANES = 800  # beyond, a solve for every move is too slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,7 @@ class Space:
         self.problem, self.table = problem, option_table(problem)
         self.solvers = [CaseSolver(case, self.table) for case in problem.cases]
         self.size = len(problem.decisions)
+        self.links = len(problem.candidates.links) * len(problem.cases)  # in all loadings
         self.largest = self.table.counts - 1
         self.optional = ~self.table.built[:, 0]
 
@@ -68,6 +73,10 @@ class Space:
             miss = sum(float(-np.minimum(trial.slacks, 0).sum()) for trial in trials)
         return Candidate(choices, float(self.table.cost(choices)), miss, trials)
 
+    def assess_all(self, designs: Ints) -> list[Candidate]:
+        """Simulate the distinct rows of an array."""
+        return [self.assess(choices) for choices in np.unique(designs, axis=0)]
+
     def responses(self, candidate: Candidate) -> list[Responses]:
         """Linearise every loading about a design whose ``miss`` is finite."""
         trials = candidate.trials or self.assess(candidate.choices).trials
@@ -79,7 +88,9 @@ class Space:
     def step_cost(self, choices: Ints) -> float:
         """Return the mean price of one size more: the scale of temperatures and penalties."""
         rows, above = np.arange(self.size), np.minimum(choices + 1, self.largest)
-        steps = np.abs(self.table.costs[rows, above] - self.table.costs[rows, np.maximum(above - 1, 0)])
+        steps = np.abs(
+            self.table.costs[rows, above] - self.table.costs[rows, np.maximum(above - 1, 0)]
+        )
         return float(steps.mean()) or 1.0
 
     @cached_property
@@ -128,11 +139,24 @@ class Space:
         lists = [[number[o] for o in self.neighbours[d] if o in number] for d in number]
         return Moves(
             costs=self.table.costs[decisions],
-            counts=self.table.counts[decisions],
-            optional=self.optional[decisions],
+            targets=self._targets[decisions],
             pointers=np.cumsum([0, *map(len, lists)], dtype=np.uint32),
             neighbours=np.array([k for near in lists for k in near], dtype=np.uint32),
         )
+
+    def moves_within(self, region: Ints) -> Moves:
+        """Return the moves of the whole problem, with the decisions outside a region held."""
+        targets = np.empty_like(self._targets)
+        targets[:] = np.arange(targets.shape[1])[:, None]
+        targets[region] = self._targets[region]
+        return self.all_moves._replace(targets=targets)
+
+    @cached_property
+    def _targets(self) -> NDArray[np.uint16]:
+        width = self.table.costs.shape[1]
+        kinds = {decision.options for decision in self.problem.decisions}
+        steps = {options: step_targets(options, width) for options in kinds}
+        return np.array([steps[decision.options] for decision in self.problem.decisions])
 
     @cached_property
     def all_moves(self) -> Moves:
@@ -142,7 +166,7 @@ class Space:
     def batch(self) -> Batch | None:
         """All loadings in the batch solver, if the network is plain and small enough for it."""
         cases = self.problem.cases
-        if len(cases) * len(self.problem.candidates.links) > _MOST_PIPES_IN_LANES:
+        if self.links > _MOST_LINKS_IN_LANES:
             return None
         layout = lay_out(cases, self.table)
         return None if layout is None else build_batch(cases, self.table, layout, np.float32)

@@ -9,20 +9,20 @@ import pickle
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from wdsmodels.methods.auto.annealing import anneal_lanes
 from wdsmodels.methods.auto.effort import Effort
 from wdsmodels.methods.auto.pricing import price_heads
-from wdsmodels.methods.auto.regions import anneal_regions
+from wdsmodels.methods.auto.regions import anneal_regions, share_in_region
 from wdsmodels.methods.auto.space import Candidate, Space
 from wdsmodels.methods.workers import kept
 from wdssolvers.arrays import Ints
 from wdssolvers.lanes import LANES
 
-P = dict(breed=(0.2,0.6), reheat=(0.1,1.0), cull=0.5, bcull=0.0)
+_HEAT_PER_VISIT = 0.02  # with few forecasts for each pipe, there is no time to cool from hot
+_CULLING = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,23 +56,33 @@ class Workshop:
     work: float
     deadline: float
 
-    @cached_property
-    def links(self) -> int:
-        return len(self.space.problem.candidates.links) * len(self.space.problem.cases)
-
-    def effort(self, share: float, seconds_each: float, least: int = 1, most: float = math.inf) -> Effort:
+    def effort(
+        self, share: float, seconds_each: float, least: int = 1, most: float = math.inf
+    ) -> Effort:
         """Return as many repetitions as a share of the task's work pays for."""
         count = int(np.clip(share * self.work / seconds_each, least, most))
         return Effort(count, self.deadline)
 
-    def anneal(self, starts: list[Ints], heat: float, share: float, culling: float) -> list[Candidate]:
+    def anneal(
+        self,
+        starts: list[Ints],
+        heat: float,
+        *,
+        share: float = 1.0,
+        culling: float = _CULLING,
+        region: Ints | None = None,
+    ) -> list[Candidate]:
         """Anneal in the batch solver where it applies, and else the first start on forecasts."""
         space = self.space
-        if space.batch is None or (space.size > 600 and heat < 1):
-            effort = self.effort(share, 0.015 + 1.2e-5 * self.links, least=8)
-            return [anneal_regions(space, starts[0], heat, self.rng, effort)]
-        effort = self.effort(share, 1.5e-6 + 3e-8 * self.links)
-        return anneal_lanes(space, space.batch, np.array(starts), heat, culling, self.rng, effort)
+        if space.batch is None:
+            effort = self.effort(share, 0.015 + 1.2e-5 * space.links, least=8)
+            visits = effort.count * (1 if region is not None else share_in_region(space))
+            heat = min(heat, _HEAT_PER_VISIT * visits)
+            return [anneal_regions(space, starts[0], heat, self.rng, effort, region)]
+        effort = self.effort(share, 1.5e-6 + 3e-8 * space.links)
+        return anneal_lanes(
+            space, space.batch, np.array(starts), heat, culling, self.rng, effort, region
+        )
 
     def random_design(self) -> Ints:
         """Return large sizes at random, whose flows lean this way or that, with all pipes built."""
@@ -89,13 +99,16 @@ class Workshop:
 
 def start_priced(shop: Workshop) -> list[Candidate]:
     """Find a flow pattern by pricing heads, and anneal from it."""
-    space, start = shop.space, shop.random_design()
+    space = shop.space
+    start = (
+        shop.random_design() if shop.rng.random() < 0.7 and len(shop.parents) > 2 else space.largest
+    )
     bare = np.where(space.optional, 0, start)
     if math.isfinite(space.assess(bare).miss):
         start = bare
-    effort = shop.effort(0.4, 2e-3 + 3e-6 * shop.links, least=40, most=200)
+    effort = shop.effort(0.4, 2e-3 + 3e-6 * space.links, least=100, most=300)
     last, best = price_heads(space, start, shop.rng, effort.of(effort.count, 0.6))
-    return [best, *shop.anneal([last.choices], shop.heat(0.2, 0.8), 0.6, P["cull"])]
+    return [best, *shop.anneal([last.choices], shop.heat(0.2, 0.8), share=0.6)]
 
 
 def start_relaxed(shop: Workshop) -> list[Candidate]:
@@ -103,14 +116,14 @@ def start_relaxed(shop: Workshop) -> list[Candidate]:
     start = shop.random_design() if shop.rng.random() < 0.6 else shop.parent().choices
     optimum = shop.space.relaxation.solve(start, Effort(1, shop.deadline).seconds, settle=False)
     rounded = start if optimum is None else optimum.fractions.argmax(axis=1)
-    return shop.anneal([rounded], shop.heat(0.2, 0.8), 0.7, P["cull"])
+    return shop.anneal([rounded], shop.heat(0.2, 0.8), share=0.7)
 
 
 def start_hot(shop: Workshop) -> list[Candidate]:
     """Anneal from so hot that the start is forgotten."""
     space = shop.space
     start = space.largest if space.batch else shop.parent().choices
-    return shop.anneal([start], shop.heat(2, 12), 1.0, shop.rng.choice([0, P["cull"]]))
+    return shop.anneal([start], shop.heat(2, 12), culling=shop.rng.choice([0, _CULLING]))
 
 
 def breed(shop: Workshop) -> list[Candidate]:
@@ -118,16 +131,27 @@ def breed(shop: Workshop) -> list[Candidate]:
     space, rng, children = shop.space, shop.rng, []
     for _ in range(LANES):
         child = shop.parent().choices.copy()
-        region = space.region(int(rng.integers(space.size)), int(space.size * rng.uniform(0.1, 0.6)))
+        region = space.region(
+            int(rng.integers(space.size)), int(space.size * rng.uniform(0.1, 0.6))
+        )
         child[region] = shop.parents[rng.integers(len(shop.parents))].choices[region]
         children.append(child)
-    return shop.anneal(children, shop.heat(*P["breed"]), 1.0, P["bcull"])
+    return shop.anneal(children, shop.heat(0.2, 0.6), culling=0)
 
 
 def reheat(shop: Workshop) -> list[Candidate]:
     """Anneal the best designs again."""
     starts = [shop.parents[0].choices, *(shop.parent().choices for _ in range(3))]
-    return shop.anneal(starts, shop.heat(*P["reheat"]), 1.0, P["cull"])
+    return shop.anneal(starts, shop.heat(0.1, 1))
+
+
+def melt(shop: Workshop) -> list[Candidate]:
+    """Anneal one region of a good design from hot, which can lead its mains another way."""
+    space, rng = shop.space, shop.rng
+    size = int(min(space.size, 300) * rng.uniform(0.15, 0.6))
+    region = space.region(int(rng.integers(space.size)), size)
+    start = shop.parents[0] if rng.random() < 0.7 else shop.parent()
+    return shop.anneal([start.choices], shop.heat(1, 6), region=region)
 
 
 def recombine(shop: Workshop) -> list[Candidate]:
@@ -145,4 +169,4 @@ def recombine(shop: Workshop) -> list[Candidate]:
     found = solve_and_simulate(space, model, effort.of(effort.count, 0.8))
     if found is None or np.array_equal(found.choices, best.choices):
         return []
-    return [found, *shop.anneal([found.choices], 0.04, 0.2, P["cull"])]
+    return [found, *shop.anneal([found.choices], 0.04, share=0.2)]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from wdsmodels.analysis.options import option_table
 from wdsmodels.problem.cases import Case
+from wdsmodels.problem.option_table import option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
 

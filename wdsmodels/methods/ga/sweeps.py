@@ -5,10 +5,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from wdsmodels.analysis.options import option_table
 from wdsmodels.errors import UnsupportedError
 from wdsmodels.network.elements import Pipe
 from wdsmodels.network.snapshot import Snapshot
+from wdsmodels.problem.option_table import option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Bools, Floats, Ints
 from wdssolvers.delta_q_sweeps import Bundles, sweep_designs

@@ -1,0 +1,46 @@
+"""Where a pipe may go from each option in one move."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wdsmodels.problem.decisions import Option
+
+_DIAMETER_EXPONENT = 5  # near enough for every head-loss law
+
+
+def step_targets(options: Sequence[Option], width: int) -> NDArray[np.uint16]:
+    """Return sixteen equally likely targets for each option, in ``width`` rows.
+
+    Most are the next size or the next that is good value, since a poor one between two good ones
+    would otherwise be a barrier. An optional pipe also leaps to and from being unbuilt.
+    """
+    count, good = len(options), _good_value(options)
+    targets = np.tile(np.arange(width)[:, None], 16)
+    for here in range(count):
+        below = [o for o in good if o < here][::-1] or [here - 1]
+        above = [o for o in good if o > here] or [here + 1]
+        row = [here - 1, here + 1] * 2 + [below[0], above[0]] * 5 + [here - 2, here + 2]
+        if options[0].diameter == 0 and here > 0:
+            row[4:8] = [0] * 4
+        elif options[0].diameter == 0:
+            row = [1] * 4 + np.linspace(1, count - 1, 12).round().tolist()
+        targets[here] = [target if 0 <= target < count else here for target in row]
+    return targets.astype(np.uint16)
+
+
+def _good_value(options: Sequence[Option]) -> list[int]:
+    """Return the options that no mix of two others beats: the lower hull of price on resistance."""
+    hull: list[tuple[int, float, float]] = []
+    for number, option in enumerate(options):
+        if option.diameter == 0:
+            continue
+        x, y = -(option.diameter**-_DIAMETER_EXPONENT), option.cost
+        while len(hull) > 1:
+            (_, x0, y0), (_, x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x1) <= (y - y1) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((number, x, y))
+    return [number for number, _, _ in hull]
