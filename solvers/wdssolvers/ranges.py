@@ -55,7 +55,7 @@ class Box(NamedTuple):
 
 @kernel
 def propagate(pipework: Pipework, box: Box) -> tuple[bool, Floats]:
-    """Narrow the box in place. Return whether a design may be left, and each option's flow range."""
+    """Narrow the box in place. Return whether any design is left, and each option's flow range."""
     case_count, link_count, option_count = pipework.conducts.shape
     spans = np.zeros((case_count, link_count, option_count, 2))
     for sweep in range(_MOST_ROUNDS):

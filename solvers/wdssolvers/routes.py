@@ -35,7 +35,7 @@ class Links(NamedTuple):
 
 
 class Mix(NamedTuple):
-    """The first ``counts[l]`` loads of each link, their weights, and the row that they add up to."""
+    """The first ``counts[l]`` loads of each link, their weights, and the row they add up to."""
 
     loads: Floats  # l, load, row
     weights: Floats  # l, load

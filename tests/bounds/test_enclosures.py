@@ -65,7 +65,7 @@ def test_tables_lie_under_the_curves_by_no_more_than_they_say(seed, points):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_floor_is_just_under_the_least_price(seed):
     random = np.random.default_rng(seed)
-    demands, flows = random.uniform(0.1, 1, 5), np.linspace(0, 3, 31)
+    demands, flows = 3 * random.dirichlet(np.ones(5)), np.linspace(0, 3, 31)
     fares, tolls = random.normal(-1, 2, 5), random.exponential(1, 5) * (random.random(5) < 0.6)
     drop_price, first = random.normal(), int(random.choice([0, 6]))
     side = Side(flows, 0.5 * flows[:, None] ** 2, first, np.array([30]), np.array([1.0]))
@@ -77,7 +77,7 @@ def test_the_floor_is_just_under_the_least_price(seed):
         best = linprog(fares + tolls * loss, A_eq=[demands], b_eq=[flow], bounds=(0, 1))
         return 1.0 + best.fun + drop_price * loss
 
-    tried = np.linspace(flows[first], min(demands.sum(), 3), 60)
+    tried = np.linspace(flows[first], 3 - 1e-9, 60)
     least = min(map(price, tried))
     assert least - 0.15 < floor <= least + 1e-9
 

@@ -51,7 +51,7 @@ def test_the_tolerance_is_that_of_verify(short_by, accepted):
     assert (result.cost == pytest.approx(419_000)) == accepted
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 5])
+@pytest.mark.parametrize("seed", [1, 3, 8, 13])
 def test_rules_hold_in_the_optimum(seed):
     problem = random_problem(seed, most_designs=3000)
     choices, _, violations = all_designs(problem)

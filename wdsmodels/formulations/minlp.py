@@ -16,7 +16,7 @@ def minlp(problem: Problem) -> pyo.ConcreteModel:
 
     It is the model of ``relaxation_pieces`` with the unsmoothed law φ on each piece i:
 
-        loss[i] = φ_i(low[i] + extra[i]) - φ_i(low[i]) (1 - runs[i])
+        loss[i] = φ_i(low[i] + (high[i] - low[i]) along[i]) - φ_i(low[i]) (1 - runs[i])
 
     Flows on a piece have one sign and one regime, so the law needs no absolute value and no
     condition. Heads are in m and flows in m³/s. Head limits hold at every junction, even one of no
@@ -29,7 +29,7 @@ def minlp(problem: Problem) -> pyo.ConcreteModel:
     def head_loss(m: pyo.Model, *i: Term) -> Term:
         piece, regime = pieces[i], i[3]
         at_rest = _law(piece, regime, piece.low) * (1 - m.runs[i])
-        return m.loss[i] == _law(piece, regime, piece.low + m.extra[i]) - at_rest
+        return m.loss[i] == _law(piece, regime, piece.low + piece.width * m.along[i]) - at_rest
 
     return model
 

@@ -8,7 +8,7 @@ from wdsmodels.formulations.choices import chosen_options
 from wdsmodels.formulations.laws import Term
 from wdsmodels.formulations.reference import verify
 from wdsmodels.formulations.relaxation_pieces import Key, Piece, disaggregated_model
-from wdsmodels.formulations.relaxation_space import design_space
+from wdsmodels.formulations.relaxation_space import Space, design_space, flow_unit
 from wdsmodels.formulations.solution import design_from_model
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats
@@ -28,7 +28,7 @@ def relaxation(problem: Problem, *, tangents: int = 5) -> pyo.ConcreteModel:
     Transitional Darcy-Weisbach flow is not convex, so there the slopes are zero and the loss lies
     between φ(low) y and φ(high) y. No feasible design costs less than this model's optimum.
     """
-    return _enveloped(problem, tangents, "relaxation")[0]
+    return _enveloped(design_space(problem), tangents, "relaxation")[0]
 
 
 def relaxation_energy(problem: Problem, *, tangents: int = 5) -> pyo.ConcreteModel:
@@ -40,9 +40,11 @@ def relaxation_energy(problem: Problem, *, tangents: int = 5) -> pyo.ConcreteMod
         Σ_i content[i] + cocontent[i] ≤ Σ_sources head · outflow - Σ_junctions head · demand
 
     holds in each loading, and alone would force the law in every pipe. G and G* are convex, and
-    are replaced by their tangents. The terms are in m⁴/s: power over specific weight.
+    are replaced by their tangents. The terms are flow times head, divided by a typical flow.
     """
-    model, pieces = _enveloped(problem, tangents, "relaxation_energy")
+    space = design_space(problem)
+    unit = flow_unit(space.pipework)
+    model, pieces = _enveloped(space, tangents, "relaxation_energy")
     touching = {i: _energy_points(piece, tangents) for i, piece in pieces.items()}
     model.content = pyo.Var(model.pieces)
     model.cocontent = pyo.Var(model.pieces)
@@ -50,17 +52,17 @@ def relaxation_energy(problem: Problem, *, tangents: int = 5) -> pyo.ConcreteMod
     @model.Constraint(model.pieces, model.points)
     def content_tangent(m: pyo.Model, *index: Term) -> Term:
         i, (flow, loss, content) = index[:-1], touching[index[:-1]][index[-1]]
-        return m.content[i] >= (content - loss * flow) * m.runs[i] + loss * m.carried[i]
+        return m.content[i] >= ((content - loss * flow) * m.runs[i] + loss * m.carried[i]) / unit
 
     @model.Constraint(model.pieces, model.points)
     def cocontent_tangent(m: pyo.Model, *index: Term) -> Term:
         i, (flow, _, content) = index[:-1], touching[index[:-1]][index[-1]]
-        return m.cocontent[i] >= flow * m.loss[i] - content * m.runs[i]
+        return m.cocontent[i] >= (flow * m.loss[i] - content * m.runs[i]) / unit
 
     @model.Constraint(model.loadings)
     def energy(m: pyo.Model, loading: str) -> Term:
         lost = sum(m.content[i] + m.cocontent[i] for i in m.pieces if i[-1] == loading)
-        return (1 - _QUADRATURE_ERROR) * lost <= _power_spent(m, problem, loading)
+        return (1 - _QUADRATURE_ERROR) * lost <= _power_spent(m, problem, loading) / unit
 
     return model
 
@@ -84,11 +86,11 @@ def add_no_good_cut(problem: Problem, model: pyo.ConcreteModel) -> bool:
 
 
 def _enveloped(
-    problem: Problem, tangents: int, name: str
+    space: Space, tangents: int, name: str
 ) -> tuple[pyo.ConcreteModel, dict[Key, Piece]]:
     if not isinstance(tangents, int) or tangents < 2:
         raise InputError(f"tangents must be a whole number from 2 up, not {tangents}")
-    model, pieces = disaggregated_model(design_space(problem), name)
+    model, pieces = disaggregated_model(space, name)
     model.points = pyo.RangeSet(0, tangents - 1)
     flows = {i: np.linspace(piece.low, piece.high, tangents) for i, piece in pieces.items()}
     curves = {i: piece.losses(flows[i]) for i, piece in pieces.items()}
@@ -104,10 +106,10 @@ def _enveloped(
 
     @model.Constraint(model.pieces)
     def secant(m: pyo.Model, *i: Term) -> Term:
-        (losses, _), width = curves[i], pieces[i].high - pieces[i].low
-        if i[3] == "transitional" or width < 1e-8:
+        losses, _ = curves[i]
+        if i[3] == "transitional":
             return m.loss[i] <= losses[-1] * m.runs[i]
-        return m.loss[i] <= losses[0] * m.runs[i] + (losses[-1] - losses[0]) / width * m.extra[i]
+        return m.loss[i] <= losses[0] * m.runs[i] + (losses[-1] - losses[0]) * m.along[i]
 
     return model, pieces
 

@@ -4,8 +4,8 @@ A pipe's head-loss curve is cut into *pieces*: one for each option, direction an
 Darcy-Weisbach) flow regime. In each loading a pipe that conducts runs on exactly one piece i:
 
     Σ_i runs[i] = choose[p, o]                       over the pieces of option o of pipe p
-    flow[p] = Σ_i direction[i] (low[i] runs[i] + extra[i])
-    0 ≤ extra[i] ≤ (high[i] - low[i]) runs[i]
+    flow[p] = Σ_i direction[i] (low[i] runs[i] + (high[i] - low[i]) along[i])
+    0 ≤ along[i] ≤ runs[i]
     head[start] - head[end] = Σ_i direction[i] loss[i] + throttle[p]
 
 with ``throttle`` zero unless the pipe is unbuilt or closed. What ties ``loss`` to the flow is left
@@ -22,7 +22,7 @@ import pyomo.environ as pyo
 from wdsmodels.formulations import hydraulics
 from wdsmodels.formulations.choices import add_choices
 from wdsmodels.formulations.laws import Term
-from wdsmodels.formulations.relaxation_space import Space, presolved
+from wdsmodels.formulations.relaxation_space import Space, flow_unit, presolved
 from wdssolvers import headloss
 from wdssolvers.arrays import Floats
 from wdssolvers.headloss import LAMINAR_LIMIT, TURBULENT_LIMIT, Law
@@ -30,6 +30,8 @@ from wdssolvers.ranges import HIGH, LOW, Box
 
 Regime = Literal["laminar", "transitional", "turbulent"]
 Key = tuple[str, int, int, Regime, str]  # pipe, option, direction (±1), regime, loading
+
+_FLOW_ROOM, _HEAD_ROOM = 1e-3, 1e-2  # in flow units, and in m
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,10 @@ class Piece:
     low: float
     high: float
 
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
     def losses(self, flows: Floats | float) -> tuple[Floats, Floats]:
         """Return the head loss and its slope."""
         return headloss.head_loss(self.law, self.coefficients, flows)
@@ -49,15 +55,34 @@ class Piece:
 def disaggregated_model(space: Space, name: str) -> tuple[pyo.ConcreteModel, dict[Key, Piece]]:
     """Return the model above, without the law of head loss, and its pieces."""
     problem, model = space.problem, pyo.ConcreteModel(name)
-    box, spans = presolved(space)
+    box, spans = _with_room(space, *presolved(space))
     pieces = _cut_into_pieces(space, box, spans)
     add_choices(model, problem)
+    rule_out_options(model, space, box)
     hydraulics.add_sets(model, problem)
     hydraulics.add_heads(model, problem)
-    hydraulics.add_mass_balance(model, problem)
     _add_pieces(model, space, pieces)
+    _add_mass_balance(model, space)
     _add_head_drops(model, space, box)
     return model, pieces
+
+
+def _with_room(space: Space, box: Box, spans: Floats) -> tuple[Box, Floats]:
+    """Widen the ranges, within the limits: ones as narrow as its tolerances mislead a solver."""
+    outwards, capacities = np.array([-1.0, 1.0]), space.pipework.capacities[..., None]
+    spans = np.clip(
+        spans + _FLOW_ROOM * flow_unit(space.pipework) * outwards, -capacities, capacities
+    )
+    limits = space.box.heads
+    heads = np.clip(box.heads + _HEAD_ROOM * outwards, limits[..., :1], limits[..., 1:])
+    return box._replace(heads=limits if box is space.box else heads), spans
+
+
+def rule_out_options(model: pyo.ConcreteModel, space: Space, box: Box) -> None:
+    """Forbid the choices that presolve has shown to be in no feasible design."""
+    for decision in space.problem.decisions:
+        for option in np.flatnonzero(~box.allowed[decision.index, : len(decision.options)]):
+            model.choose[decision.pipe.id, int(option)].setub(0)
 
 
 def _cut_into_pieces(space: Space, box: Box, spans: Floats) -> dict[Key, Piece]:
@@ -92,7 +117,7 @@ def _by_link(model: pyo.ConcreteModel) -> defaultdict[tuple[str, str], list[Key]
 def _add_pieces(model: pyo.ConcreteModel, space: Space, pieces: dict[Key, Piece]) -> None:
     model.pieces = pyo.Set(dimen=5, initialize=list(pieces))
     model.runs = pyo.Var(model.pieces, domain=pyo.Binary)
-    model.extra = pyo.Var(model.pieces, bounds=lambda _, *i: (0, pieces[i].high - pieces[i].low))
+    model.along = pyo.Var(model.pieces, bounds=(0, 1))
     model.loss = pyo.Var(model.pieces, domain=pyo.NonNegativeReals)
     pipes, cases, of_link = space.problem.candidates.pipes, space.problem.cases, _by_link(model)
     conducting = [
@@ -107,15 +132,28 @@ def _add_pieces(model: pyo.ConcreteModel, space: Space, pieces: dict[Key, Piece]
 
     @model.Constraint(model.pieces)
     def flow_range(m: pyo.Model, *i: Term) -> Term:
-        return m.extra[i] <= (pieces[i].high - pieces[i].low) * m.runs[i]
+        return m.along[i] <= m.runs[i]
 
     @model.Expression(model.pieces)
     def carried(m: pyo.Model, *i: Term) -> Term:
-        return pieces[i].low * m.runs[i] + m.extra[i]
+        return pieces[i].low * m.runs[i] + pieces[i].width * m.along[i]
 
-    @model.Constraint(model.links, model.loadings)
-    def total_flow(m: pyo.Model, link: str, loading: str) -> Term:
-        return m.flow[link, loading] == sum(i[2] * m.carried[i] for i in of_link[link, loading])
+    @model.Expression(model.links, model.loadings)
+    def flow(m: pyo.Model, link: str, loading: str) -> Term:
+        return sum(i[2] * m.carried[i] for i in of_link[link, loading])
+
+
+def _add_mass_balance(model: pyo.ConcreteModel, space: Space) -> None:
+    problem, unit = space.problem, flow_unit(space.pipework)
+    arriving, leaving = hydraulics.incidence(problem.candidates)
+    demands = dict(zip(model.loadings, space.pipework.demands.tolist(), strict=True))
+
+    @model.Constraint(model.junctions, model.loadings)
+    def mass_balance(m: pyo.Model, junction: str, loading: str) -> Term:
+        inflow = sum(m.flow[link, loading] for link in arriving[junction])
+        outflow = sum(m.flow[link, loading] for link in leaving[junction])
+        demand = demands[loading][problem.candidates.node_index[junction]]
+        return (inflow - outflow) / unit == demand / unit
 
 
 def _add_head_drops(model: pyo.ConcreteModel, space: Space, box: Box) -> None:

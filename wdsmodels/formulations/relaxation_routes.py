@@ -9,6 +9,7 @@ from wdsmodels.errors import InputError, UnsupportedError
 from wdsmodels.formulations import hydraulics
 from wdsmodels.formulations.choices import add_choices
 from wdsmodels.formulations.laws import Term
+from wdsmodels.formulations.relaxation_pieces import rule_out_options
 from wdsmodels.formulations.relaxation_space import Space, design_space, presolved
 from wdsmodels.formulations.relaxation_tables import RouteTables, route_tables
 from wdsmodels.problem.problem import Problem
@@ -45,12 +46,12 @@ def relaxation_routes(problem: Problem, *, points: int = 8) -> pyo.ConcreteModel
     if (demands := space.pipework.demands[case]).min(initial=0) < 0:
         supplier = problem.candidates.junctions[int(demands.argmin())].id
         raise UnsupportedError(f"the route relaxation does not cover the inflow at {supplier}")
-    tables = route_tables(
-        space, *presolved(space), case, points=points, most_junctions=len(demands)
-    )
+    box, spans = presolved(space)
+    tables = route_tables(space, box, spans, case, points=points, most_junctions=len(demands))
 
     model = pyo.ConcreteModel("relaxation_routes")
     add_choices(model, problem)
+    rule_out_options(model, space, box)
     cells = _add_cells(model, space, tables)
     _add_options(model, space, case, cells)
     _add_routes(model, space, tables, cells)

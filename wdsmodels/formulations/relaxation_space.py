@@ -75,7 +75,7 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def pipe_options(problem: Problem) -> list[tuple[Option, ...]]:
-    """Return the options of every candidate pipe; one that stays as it is has that one, for free."""
+    """Return the options of every candidate pipe; an undecided one has one, free of cost."""
     decided = {decision.index: decision.options for decision in problem.decisions}
     return [
         decided.get(index) or (Option(pipe.diameter, pipe.roughness, 0.0),)
@@ -124,6 +124,11 @@ def presolved(space: Space) -> tuple[Box, Floats]:
         return box, spans
     largest = np.minimum(space.box.flows[..., HIGH, None], space.pipework.capacities)
     return space.box, np.stack([-largest, largest], axis=-1)
+
+
+def flow_unit(pipework: Pipework) -> float:
+    """Return a typical flow, by which rows are scaled for solvers with absolute tolerances."""
+    return float(np.abs(pipework.demands).sum(axis=1).max()) / 10 or 1.0
 
 
 def _parallel_groups(problem: Problem, options: list[tuple[Option, ...]]) -> list[list[int]]:

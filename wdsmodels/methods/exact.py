@@ -1,5 +1,6 @@
 """The exact method: a short search for a good design, then branch and bound to a proof."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,13 +20,14 @@ _SEARCH_SHARE = 0.25
 def solve(run: Run, *, constraints: Callable[[Any], object] | None = None) -> None:
     """Go on until the best design is proven optimal, or there is proven to be none, or time ends.
 
+    A feasible start takes the place of the search.
     ``constraints`` is called with a model of the choices, and adds linear rules to it.
     """
     if constraints is not None and not callable(constraints):
         raise InputError("constraints must be a function that adds them to a Pyomo model")
     space = design_space(run.problem, merge=True)
     rules = read_rules(space, constraints)
-    if len(run.problem.decisions) > _TINY:
+    if len(run.problem.decisions) > _TINY and run.cost == math.inf:
         _search_briefly(run, constraints)
     race(run, space, rules)
 

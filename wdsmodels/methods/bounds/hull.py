@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
+from wdsmodels.formulations.relaxation_space import flow_unit
 from wdsmodels.methods.bounds.rules import Rules
 from wdssolvers.arrays import Bools, Floats, Ints
 from wdssolvers.envelopes import FLOW, LOSS, MOST_CORNERS, affordable_flows, corners
@@ -68,7 +69,7 @@ class Hull:
         self.uses = rules.coefficients[:, self.link, self.option] * (self.case == 0)
         self.slots = np.ravel_multi_index(tuple(self.owners.T), pipework.conducts.shape)
         self.firsts = np.flatnonzero(np.diff(self.slots, prepend=-1))
-        self.flow_unit = float(np.abs(pipework.demands).sum(axis=1).max()) / 10 or 1.0
+        self.flow_unit = flow_unit(pipework)
         self.cost_unit = float(pipework.costs.max()) / 100 or 1.0
 
     def least_cost(

@@ -80,7 +80,7 @@ class RoutePrices:
 
     @property
     def estimate(self) -> float:
-        """The cost of the present mix, which tends to the relaxation's optimum. It proves nothing."""
+        """The cost of the present mix, which tends to the optimum but proves nothing."""
         return float(self.mix.totals[:, COST].sum())
 
     def checkpoint(self) -> Checkpoint:
