@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import DTypeLike, NDArray
 
@@ -23,6 +23,9 @@ LANES = 16
 
 Lanes = Any  # how annotations spell the compiled type
 Rows = NDArray[Any]
+
+# A kernel calls an intrinsic without its first argument, which type checkers cannot follow.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _FUSE = ("contract",)
 _CACHE_LINE = 64

@@ -64,7 +64,7 @@ def walk_prediction(
 
 
 @inlined
-def _try(prediction: Prediction, design: NDArray[np.uint16], count: int) -> float:
+def _try(prediction: Prediction, design: NDArray[np.uint16], count: int | np.int64) -> float:
     """Predict the slacks after the first ``count`` changes, and return their penalty."""
     trial, amounts = prediction.trial, prediction.amounts
     for row in range(len(trial)):

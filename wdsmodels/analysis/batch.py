@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
+from wdsmodels.analysis.parallel import fold_parallel_pipes
 from wdsmodels.network.elements import Pipe
 from wdsmodels.problem.cases import Case
 from wdsmodels.problem.option_table import OptionTable
@@ -25,19 +26,25 @@ class Layout:
     ``links`` says which link of the problem each pipe is, and ``cases`` in which loading.
     """
 
+    table: OptionTable
     pipework: Pipework
     basis: LoopBasis
     links: Ints
     cases: Ints
 
 
-def lay_out(cases: Sequence[Case], table: OptionTable) -> Layout | None:
-    """Return None unless the loadings are plain pipework that no unbuilt pipe can cut apart."""
+def lay_out(cases: Sequence[Case], table: OptionTable, *, flows: bool = False) -> Layout | None:
+    """Return None unless the loadings are plain pipework that no unbuilt pipe can cut apart.
+
+    Unless ``flows`` are wanted, parallel pipes may be folded into one.
+    """
     if not all(map(_only_pipes, cases)):
         return None
     first = cases[0].snapshot
     junctions, sources = len(first.demands), len(first.source_heads)
     is_open = np.array([[not link.closed for link in case.snapshot.links] for case in cases])
+    folded = table if flows else fold_parallel_pipes(cases, table)
+    is_open[:, table.pipes[folded.pipes != table.pipes]] = False
     case_of, links = np.nonzero(is_open)
 
     def renumber(nodes: Ints) -> Ints:
@@ -48,19 +55,17 @@ def lay_out(cases: Sequence[Case], table: OptionTable) -> Layout | None:
         law=first.law,
         starts=renumber(first.starts[links]),
         ends=renumber(first.ends[links]),
-        spare=np.isin(links, table.pipes[~table.built[:, 0]]),
+        spare=np.isin(links, folded.pipes[~folded.built[:, 0]]),
         demands=np.concatenate([case.snapshot.demands for case in cases]),
         source_heads=np.concatenate([case.snapshot.source_heads for case in cases]),
         minor_losses=any(pipe.minor_loss for pipe in first.network.pipes),
     )
     basis = pipework_basis(pipework)
     reached = len(basis.order) == len(pipework.demands)
-    return Layout(pipework, basis, links, case_of) if reached else None
+    return Layout(folded, pipework, basis, links, case_of) if reached else None
 
 
-def build_batch(
-    cases: Sequence[Case], table: OptionTable, layout: Layout, dtype: DTypeLike
-) -> Batch:
+def build_batch(cases: Sequence[Case], layout: Layout, dtype: DTypeLike) -> Batch:
     """Return the arrays and a workspace of its own, in single or double precision."""
     circuit = build_circuit(layout.pipework, layout.basis, dtype)
     law, by_position = layout.pipework.law, np.argsort(circuit.positions)
@@ -81,10 +86,10 @@ def build_batch(
     )
     return Batch(
         circuit,
-        _menu(circuit, table, law, layout.links[by_position], limited),
+        _menu(circuit, layout.table, law, layout.links[by_position], limited),
         bounds,
         new_workspace(circuit, as_they_are, layout.pipework.source_heads),
-        taken=np.zeros((len(table.pipes), LANES), dtype=np.uint16),
+        taken=np.zeros((len(layout.table.pipes), LANES), dtype=np.uint16),
         verdicts=rows(2, dtype=dtype),
     )
 
@@ -123,9 +128,11 @@ def _menu(
     circuit: Circuit, table: OptionTable, law: headloss.Law, links: Ints, velocities: bool
 ) -> Menu:
     """List what each option changes: a looped pipe's coefficients, or a forest pipe's loss."""
-    positions = np.flatnonzero(np.isin(links, table.pipes))
-    positions = positions[np.argsort(links[positions], kind="stable")]
-    decisions = np.searchsorted(table.pipes, links[positions])
+    decision_of = {link: decision for decision, link in enumerate(table.pipes.tolist())}
+    pairs = [
+        (decision_of[link], at) for at, link in enumerate(links.tolist()) if link in decision_of
+    ]
+    decisions, positions = np.array(sorted(pairs), dtype=np.int64).reshape(-1, 2).T
     flows = circuit.tree_flows[positions, None].astype(float)
     values = _fields(law, table.coefficients[decisions], table.areas[decisions], flows)
     values[field.RESISTANCE][~table.built[decisions]] = field.UNBUILT

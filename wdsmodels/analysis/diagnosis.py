@@ -48,7 +48,7 @@ def _obstacles(problem: Problem, case: Case, table: OptionTable) -> Iterator[str
     basis = loop_basis(junctions, len(network.nodes), snapshot.starts[links], snapshot.ends[links])
 
     def names(which: Bools) -> str:
-        return listed([network.junctions[k].id for k in np.flatnonzero(which)])
+        return listed([network.junctions[k].id for k in np.flatnonzero(which).tolist()])
 
     # A junction without demand may end up cut off, and then has no head to fall short.
     served = snapshot.demands != 0
@@ -95,7 +95,7 @@ def _too_fast(case: Case, table: OptionTable, flows: Floats) -> Iterator[str]:
     capacities *= case.max_velocity + _CLEARLY
     limit = shown(case.max_velocity, network.units.velocity)
     if (narrow := np.flatnonzero(np.abs(flows) > capacities)).size:
-        pipes = listed([network.pipes[k].id for k in narrow])
+        pipes = listed([network.pipes[k].id for k in narrow.tolist()])
         yield f"no size on offer keeps the flow that pipe {pipes} must carry under {limit}"
         return
     junctions, ends = len(snapshot.demands), np.concatenate([snapshot.starts, snapshot.ends])
@@ -103,7 +103,7 @@ def _too_fast(case: Case, table: OptionTable, flows: Floats) -> Iterator[str]:
     if abs(snapshot.demands.sum()) > at_nodes[junctions]:
         yield f"the pipes that leave the sources cannot carry the total demand under {limit}"
     if (starved := np.flatnonzero(np.abs(snapshot.demands) > at_nodes[:junctions])).size:
-        names = listed([network.junctions[k].id for k in starved])
+        names = listed([network.junctions[k].id for k in starved.tolist()])
         yield f"the pipes at junction {names} cannot carry its demand under {limit}"
 
 

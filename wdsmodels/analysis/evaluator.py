@@ -2,9 +2,11 @@
 
 import math
 import os
-import queue
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -15,13 +17,15 @@ from wdsmodels.errors import InputError
 from wdsmodels.problem.option_table import option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
-from wdssolvers.batch_designs import Accuracy, Answers, Batch, solve_designs
+from wdssolvers.batch_designs import Accuracy, Answers, solve_designs
+from wdssolvers.lanes import LANES
 
 # Single precision has a tenth of a millimetre to spare while heads fall by less than this reach.
 _QUICK = ((np.float32, Accuracy(1e-4, 5e-7, 250.0)), (np.float64, Accuracy(1e-4, 1e-12, math.inf)))
 _EXACT = ((np.float64, Accuracy(1e-9, 1e-12, math.inf)),)
-_PIPES_PER_TASK = 200_000  # in all the designs handed to a thread at once: about a millisecond
+_PIPES_PER_TASK = 200_000  # in all the designs handed to a thread at once: a few milliseconds
 
+Solver = TypeVar("Solver")
 Passes = tuple[tuple[DTypeLike, Accuracy], ...]
 
 
@@ -37,8 +41,8 @@ class Evaluator:
             raise InputError(f"workers must be at least 1, not {workers}")
         self._problem, self._workers = problem, workers or os.cpu_count() or 1
         self._table = option_table(problem)
-        self._layouts: dict[int, Layout | None] = {}
-        self._idle: dict[tuple[int, object], queue.SimpleQueue] = {}
+        self._layouts: dict[tuple[int, bool], Layout | None] = {}
+        self._idle: dict[Hashable, list[Any]] = {}
         counts = self._table.counts[:, None]
         columns = np.arange(-1, self._table.costs.shape[1])
         self._same_options = np.where(columns < counts, columns, -1)
@@ -108,52 +112,55 @@ class Evaluator:
     ) -> Answers:
         choices = np.require(choices, np.int64, ["C", "W"])
         network, count = self._problem.candidates, len(choices)
-        if case not in self._layouts:
-            self._layouts[case] = lay_out([self._problem.cases[case]], self._table)
+        if (case, flows) not in self._layouts:
+            cases = [self._problem.cases[case]]
+            self._layouts[case, flows] = lay_out(cases, self._table, flows=flows)
         answers = Answers(
             np.empty((count, len(network.junctions) * heads)),
             np.zeros((count, len(network.links) * flows)),
             np.full(count, np.nan),
         )
-        size = max(1, _PIPES_PER_TASK // (16 * len(network.links))) * 16
+
+        def fill(which: Ints) -> None:
+            """Answer these designs, passing on to a surer solver whatever a faster one leaves."""
+            if layout := self._layouts[case, flows]:
+                for dtype, accuracy in passes:
+                    build = partial(build_batch, [self._problem.cases[case]], layout, dtype)
+                    with self._borrowed((case, flows, dtype), build) as batch:
+                        refused = solve_designs(
+                            batch, accuracy, options, choices, which, layout.links, answers
+                        )
+                    if refused >= 0:
+                        self._options_taken(choices, options, refused)
+                    if not len(which := which[np.isnan(answers.violations[which])]):
+                        return
+            prepare = partial(CaseSolver, self._problem.cases[case], self._table)
+            with self._borrowed(case, prepare) as solver:
+                for row in which:
+                    trial = solver.solve(self._options_taken(choices, options, row))
+                    answers.heads[row] = trial.heads[: answers.heads.shape[1]]
+                    answers.flows[row] = trial.flows[: answers.flows.shape[1]]
+                    answers.violations[row] = trial.worst
+
+        size = LANES * max(1, _PIPES_PER_TASK // (LANES * len(network.links)))
         shares = [np.arange(first, min(first + size, count)) for first in range(0, count, size)]
-        task = partial(self._fill, answers, choices, options, case, passes)
         if self._workers > 1 and len(shares) > 1:
             with ThreadPoolExecutor(self._workers) as threads:
-                list(threads.map(task, shares))
+                list(threads.map(fill, shares))
         else:
-            list(map(task, shares))
+            list(map(fill, shares))
         return answers
 
-    def _fill(
-        self, answers: Answers, choices: Ints, options: Ints, case: int, passes: Passes, which: Ints
-    ) -> None:
-        """Answer these designs, passing on to a surer solver whatever a faster one leaves."""
-        layout, cases = self._layouts[case], [self._problem.cases[case]]
-        for dtype, accuracy in passes if layout else ():
-            idle = self._idle.setdefault((case, dtype), queue.SimpleQueue())
-            try:
-                batch: Batch = idle.get_nowait()
-            except queue.Empty:
-                batch = build_batch(cases, self._table, layout, dtype)
-            refused = solve_designs(batch, accuracy, options, choices, which, layout.links, answers)
-            idle.put(batch)
-            if refused >= 0:
-                self._options_taken(choices, options, refused)
-            which = which[np.isnan(answers.violations[which])]
-            if not len(which):
-                return
-        idle = self._idle.setdefault((case, CaseSolver), queue.SimpleQueue())
+    @contextmanager
+    def _borrowed(self, kind: Hashable, build: Callable[[], Solver]) -> Iterator[Solver]:
+        """Lend a solver that no other thread is using."""
+        idle = self._idle.setdefault(kind, [])
         try:
-            solver = idle.get_nowait()
-        except queue.Empty:
-            solver = CaseSolver(cases[0], self._table)
-        for row in which:
-            trial = solver.solve(self._options_taken(choices, options, row))
-            answers.heads[row] = trial.heads[: answers.heads.shape[1]]
-            answers.flows[row] = trial.flows[: answers.flows.shape[1]]
-            answers.violations[row] = trial.worst
-        idle.put(solver)
+            solver = idle.pop()
+        except IndexError:
+            solver = build()
+        yield solver
+        idle.append(solver)
 
     def _options_taken(self, choices: Ints, options: Ints, row: int) -> Ints:
         columns = choices[row] + 1

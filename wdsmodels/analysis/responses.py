@@ -98,7 +98,8 @@ class Responses:
         own = np.bincount(ends.row, ends.data * head_changes[ends.col, ends.row], len(links))
         reach = np.maximum(-own, 1e-12)[:, None]
         flow, drop = self.trial.flows[links, None], self.drops[links, None]
-        others = np.clip(1 - self.conductances[links, None] * reach, 0, 1)
+        others = np.minimum(1 - self.conductances[links, None] * reach, 1)
+        others[others < _BRIDGE] = 0.0
 
         coefficients, built = table.coefficients[decisions], table.built[decisions]
         flows = flow + np.sign(drop) * table.areas[decisions] * (flow == 0)
@@ -109,9 +110,7 @@ class Responses:
             if np.abs(step * slopes).max(initial=0) < 1e-7:
                 break
         extra = (drop - (losses - slopes * step)) / reach
-        removal = -flow / np.where(
-            others > _BRIDGE, others, np.where(np.abs(flow) > 1e-9, np.nan, 1)
-        )
+        removal = -flow / np.where(others > 0, others, np.where(np.abs(flow) > 1e-9, np.nan, 1))
         extra, flows = np.where(built, extra, removal), np.where(built, flows, 0.0)
         extra[self._idle[links]] = flows[self._idle[links]] = 0.0
         extra[np.arange(len(links)), self._choices[decisions]] = 0.0

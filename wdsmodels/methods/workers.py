@@ -36,6 +36,8 @@ def pool(run: Run) -> Iterator[Executor]:
     else:
         # Forked workers inherit the imports and kernels, and need no ``__main__`` guard in scripts.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        if highspy := sys.modules.get("highspy"):
+            highspy.Highs.resetGlobalScheduler(True)  # its threads would not survive the fork
         executor = ProcessPoolExecutor(run.workers, context, _follow_parent)
         try:
             yield executor

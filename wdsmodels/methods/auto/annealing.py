@@ -40,7 +40,7 @@ def anneal_lanes(
     confined = space.all_moves if region is None else space.moves_within(region)
     rounds = max(20, effort.count // _STAGES)
     for progress in effort.of(_STAGES).steps():
-        state["cost"] = space.table.cost(taken.T)
+        state["cost"] = space.table.cost(taken.T.astype(np.int64))
         state["tried"] = state["feasible"] = 0
         scale = space.step_cost(taken[:, state["cost"].argmin()].astype(np.int64))
         cooled = heat * (min(_COLD, heat / 3) / heat) ** progress

@@ -6,7 +6,7 @@ import numpy as np
 
 from wdsmodels.analysis.responses import Responses
 from wdsmodels.methods.auto.space import Space
-from wdssolvers.arrays import Bools, Floats, Ints
+from wdssolvers.arrays import Floats, Ints
 from wdssolvers.lanes import LANES, rows
 from wdssolvers.linear_anneal import Prediction
 from wdssolvers.moves import MOST_CHANGES
@@ -27,7 +27,7 @@ class Forecast:
             extra, flows = loading.single_changes(region, head_changes)
             amounts.append(extra)
             own_changes.append(-np.abs(flows) / space.table.areas[region])
-        self.banned: Bools = np.isnan(amounts).any(axis=0)
+        self.banned = np.isnan(amounts).any(axis=0)
         self._amounts = np.nan_to_num(np.stack(amounts, axis=-1, dtype=np.float32))
         self._own_changes = np.stack(own_changes, axis=-1, dtype=np.float32)
         self._watched = [np.zeros(0, dtype=np.int64) for _ in responses]
@@ -94,6 +94,9 @@ class Forecast:
             np.repeat(np.arange(len(counts)), sizes),
             own_limits,
             self._own_changes,
-            *(rows(size, dtype=np.float32) for size in (sum(sizes), sum(sizes), sum(sizes), 1)),
+            slacks=rows(sum(sizes), dtype=np.float32),
+            weights=rows(sum(sizes), dtype=np.float32),
+            trial=rows(sum(sizes), dtype=np.float32),
+            total=rows(1, dtype=np.float32),
             changes=np.zeros((MOST_CHANGES, 2), dtype=np.int64),
         )

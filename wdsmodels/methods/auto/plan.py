@@ -62,15 +62,17 @@ class Plan:
         odds = {
             step: early + (late - early) * self.progress for step, (early, late) in _ODDS.items()
         }
-        if links > _MOST_LINKS_IN_PYOMO or self.horizon < 5:
+        # Building a model cannot be cut short, so it needs room in the budget.
+        room = self.horizon >= 5 and self.budget - self.spent > 1 + 2e-3 * links
+        if links > _MOST_LINKS_IN_PYOMO or not room:
             odds.update(dict.fromkeys(_PYOMO_STEPS, 0.0))
         if not self.space.batch:
             odds[tasks.breed] /= 4
             odds[tasks.reheat] *= 3
         if best.miss > 0:
             odds[tasks.recombine] = 0.0
-        step = _OPENING[number] if number < len(_OPENING) else None
-        if step is None or odds[step] == 0:
+        step: Step = _OPENING[number % len(_OPENING)]
+        if number >= len(_OPENING) or odds[step] == 0:
             chances = np.array(list(odds.values()))
             step = list(odds)[rng.choice(len(odds), p=chances / chances.sum())]
         # Early tasks are short, so that there is soon a good design to show.

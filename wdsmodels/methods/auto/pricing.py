@@ -31,12 +31,10 @@ def price_heads(
     cases = space.problem.cases
     limited = np.array([np.isfinite([c.lowest_heads, c.highest_heads]).ravel() for c in cases])
     spare = _head_to_spare(current, junctions)
-    prices = (
-        limited
-        * rng.lognormal(0, 1, limited.shape)
-        * (0.3 * space.step_cost(start // 4) * space.size / spare / max(1, limited.sum()))
-    )
-    prices[:, junctions:] *= 1e-2
+    # At first, all the head to spare is worth about a third of a size step in every pipe.
+    worth = 0.3 * space.step_cost(start // 4) * space.size / spare / max(1, limited.sum())
+    prices = worth * limited * rng.lognormal(0, 1, limited.shape)
+    prices[:, junctions:] *= 1e-2  # a maximum seldom binds
     floor = 1e-4 * prices
     for progress in effort.steps():
         if math.isinf(current.miss):

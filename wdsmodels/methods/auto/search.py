@@ -20,7 +20,9 @@ from wdsmodels.methods.workers import InlineExecutor, forget, kept, pool
 from wdsmodels.problem.design import design_from_choices
 
 _GAIN = 1e-6  # a smaller share of the cost, or of the miss, is no progress
-_STAGES = {
+_SHORTEST_TASK = 0.05  # s
+_SECONDS_TO_REPORT = 2e-5  # for each link: to send a design back and verify it
+_STAGES: dict[Step, str] = {
     tasks.start_priced: "pricing heads",
     tasks.start_relaxed: "split-pipe NLP",
     tasks.start_hot: "annealing",
@@ -58,6 +60,11 @@ class Search:
         run = self.run
         try:
             self._first_designs()
+            if self.elite.best.rank == (0, self.space.table.cost(self.space.cheapest)):
+                run.prove(self.elite.best.cost)
+                return
+            # A token step, so that the kernels are compiled once, before any worker starts.
+            self._gather(carry_out(self._task(tasks.reheat, 0.0, math.inf)))
             with pool(run) as executor:
                 self._keep_busy(executor, until)
         finally:
@@ -67,14 +74,13 @@ class Search:
             run.details.update(work=round(self.plan.spent, 1), tasks=dict(self.counts))
 
     def _first_designs(self) -> None:
-        """Simulate the starts, and take a token step that compiles the kernels before any fork."""
+        """Simulate the cheapest design, the largest and the user's."""
         run, space = self.run, self.space
-        starts = [space.largest] + (
-            [choices_from_design(run.problem, run.start)] if run.start else []
-        )
+        starts = [space.cheapest, space.largest]
+        if run.start is not None:
+            starts.append(choices_from_design(run.problem, run.start))
         self.elite.add([space.assess(choices).bare() for choices in starts])
         self._offer()
-        self._gather(carry_out(self._task(tasks.reheat, 0.0, 0.0)))
 
     def _keep_busy(self, executor: Executor, until: float) -> None:
         run, plan = self.run, self.plan
@@ -84,31 +90,34 @@ class Search:
                 # Machines differ, so go by the rate at which this one has done work so far.
                 rate = (plan.spent + run.workers) / (run.elapsed - began + 1)
                 plan.budget = plan.spent + rate * seconds
-            usable = seconds - min(0.1, seconds / 10) - self.space.size * 2e-5
-            while (
-                len(self.running) < self.width
-                and self.work_begun < (self.work or math.inf)
-                and usable > 0.05
-            ):
-                step, work = plan.next_step(self.begun, self.elite.best, self.rng)
-                self.begun, self.work_begun = self.begun + 1, self.work_begun + work
-                task = self._task(step, work, usable)
-                try:
-                    self.running[executor.submit(carry_out, task)] = task
-                except BrokenExecutor:
-                    run.notes.append("The workers failed, so the search went on in one process.")
-                    executor = InlineExecutor()
-            if not self.running:
+            usable = seconds - min(0.1, seconds / 10) - _SECONDS_TO_REPORT * self.space.links
+            wanted = usable > _SHORTEST_TASK and self.work_begun < (self.work or math.inf)
+            if wanted and len(self.running) < self.width:
+                executor = self._submit(executor, usable)
+            elif self.running:
+                awaited = list(self.running)[: None if self.work is None else 1]
+                for future in wait(awaited, seconds, FIRST_COMPLETED).done:
+                    self._finish(future)
+            else:
                 return
-            awaited = list(self.running)[: None if self.work is None else 1]
-            for future in wait(awaited, max(0, run.remaining - until), FIRST_COMPLETED).done:
-                self._finish(future)
+
+    def _submit(self, executor: Executor, seconds: float) -> Executor:
+        """Start the next task, and return the executor to go on with."""
+        step, work = self.plan.next_step(self.begun, self.elite.best, self.rng)
+        self.begun, self.work_begun = self.begun + 1, self.work_begun + work
+        if self.work is None:
+            seconds = min(seconds, 4 * work + 1)  # a solver that struggles must not hog a worker
+        task = self._task(step, work, seconds)
+        try:
+            self.running[executor.submit(carry_out, task)] = task
+        except BrokenExecutor:
+            self.run.notes.append("The workers failed, so the search went on in one process.")
+            return InlineExecutor()
+        return executor
 
     def _task(self, step: Step, work: float, seconds: float) -> Task:
         parents, seed = self.elite.parents(self.plan.progress), (self.run.seed, self.begun + 1)
-        # An Effort hurries only if it would otherwise miss this deadline.
-        seconds = min(seconds, 4 * work + 1) if self.work is None else seconds
-        return Task(self.key, self.problem, step, parents, seed, work, seconds or math.inf)
+        return Task(self.key, self.problem, step, parents, seed, work, seconds)
 
     def _finish(self, future: Future[list[Candidate]]) -> None:
         task = self.running.pop(future)

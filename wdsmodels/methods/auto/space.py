@@ -61,6 +61,7 @@ class Space:
         self.size = len(problem.decisions)
         self.links = len(problem.candidates.links) * len(problem.cases)  # in all loadings
         self.largest = self.table.counts - 1
+        self.cheapest = self.table.costs.argmin(axis=1)
         self.optional = ~self.table.built[:, 0]
 
     def assess(self, choices: Ints, *, warm: bool = False) -> Candidate:
@@ -169,7 +170,7 @@ class Space:
         if self.links > _MOST_LINKS_IN_LANES:
             return None
         layout = lay_out(cases, self.table)
-        return None if layout is None else build_batch(cases, self.table, layout, np.float32)
+        return None if layout is None else build_batch(cases, layout, np.float32)
 
     @cached_property
     def relaxation(self) -> "LocalSplitPipe":

@@ -75,7 +75,7 @@ class Workshop:
         """Anneal in the batch solver where it applies, and else the first start on forecasts."""
         space = self.space
         if space.batch is None:
-            effort = self.effort(share, 0.015 + 1.2e-5 * space.links, least=8)
+            effort = self.effort(share, 0.015 + 1.2e-5 * space.links, least=8 if self.work else 1)
             visits = effort.count * (1 if region is not None else share_in_region(space))
             heat = min(heat, _HEAT_PER_VISIT * visits)
             return [anneal_regions(space, starts[0], heat, self.rng, effort, region)]
@@ -89,6 +89,9 @@ class Workshop:
         counts = self.space.table.counts
         return self.rng.integers(np.maximum(counts // 3, self.space.optional), counts)
 
+    def region(self, size: float) -> Ints:
+        return self.space.region(int(self.rng.integers(self.space.size)), int(size))
+
     def heat(self, low: float, high: float) -> float:
         return float(low * (high / low) ** self.rng.random())
 
@@ -100,9 +103,8 @@ class Workshop:
 def start_priced(shop: Workshop) -> list[Candidate]:
     """Find a flow pattern by pricing heads, and anneal from it."""
     space = shop.space
-    start = (
-        shop.random_design() if shop.rng.random() < 0.7 and len(shop.parents) > 2 else space.largest
-    )
+    at_random = len(shop.parents) > 2 and shop.rng.random() < 0.7
+    start = shop.random_design() if at_random else space.largest
     bare = np.where(space.optional, 0, start)
     if math.isfinite(space.assess(bare).miss):
         start = bare
@@ -130,9 +132,9 @@ def breed(shop: Workshop) -> list[Candidate]:
     """Graft a region of one good design into another, and anneal the seams away."""
     space, rng, children = shop.space, shop.rng, []
     for _ in range(LANES):
-        child = shop.parent().choices.copy()
-        region = space.region(
-            int(rng.integers(space.size)), int(space.size * rng.uniform(0.1, 0.6))
+        child, region = (
+            shop.parent().choices.copy(),
+            shop.region(space.size * rng.uniform(0.1, 0.6)),
         )
         child[region] = shop.parents[rng.integers(len(shop.parents))].choices[region]
         children.append(child)
@@ -148,8 +150,7 @@ def reheat(shop: Workshop) -> list[Candidate]:
 def melt(shop: Workshop) -> list[Candidate]:
     """Anneal one region of a good design from hot, which can lead its mains another way."""
     space, rng = shop.space, shop.rng
-    size = int(min(space.size, 300) * rng.uniform(0.15, 0.6))
-    region = space.region(int(rng.integers(space.size)), size)
+    region = shop.region(min(space.size, 300) * rng.uniform(0.15, 0.6))
     start = shop.parents[0] if rng.random() < 0.7 else shop.parent()
     return shop.anneal([start.choices], shop.heat(1, 6), region=region)
 
@@ -162,7 +163,7 @@ def recombine(shop: Workshop) -> list[Candidate]:
     allowed = within(space, best, 0)
     for other in shop.parents[1 : 1 + rng.integers(2, 8)]:
         allowed |= within(space, other, 0) & within(space, best, 2)
-    region = space.region(int(rng.integers(space.size)), 60)
+    region = shop.region(60)
     allowed[region] |= within(space, best, 1)[region]
     effort = Effort(int(30 * shop.work) + 1, shop.deadline)
     model = model_about(space, best, allowed, rng.choice([0.05, 0.1, 0.2]))

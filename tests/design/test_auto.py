@@ -1,0 +1,125 @@
+"""The default method, against enumeration, published costs and EPANET."""
+
+import json
+import math
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pyomo.environ as pyo
+import pytest
+
+import wdsmodels as wds
+from support.formulations import FEATURES, plain
+from support.small_problems import enumerated_optimum, random_problem
+from support.small_towns import CATALOGUE, town
+
+
+def quickly(problem, **options):
+    return wds.design(problem, **({"work": 1, "workers": 1} | options))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_small_problems_reach_the_enumerated_optimum(seed):
+    problem = random_problem(seed, most_designs=3000)
+    assert (quickly(problem).cost or math.inf) == pytest.approx(enumerated_optimum(problem))
+
+
+@pytest.mark.parametrize(
+    "feature", ["PRV", "FCV", "one-point pump", "check valve", "full tank", "emitters", "loadings"]
+)
+def test_pumps_valves_and_tanks_reach_the_enumerated_optimum(feature):
+    problem = replace(FEATURES[feature](), catalogue=CATALOGUE)
+    assert quickly(problem).cost == pytest.approx(enumerated_optimum(problem))
+
+
+@pytest.mark.parametrize(
+    ("name", "published"),
+    [
+        ("hanoi", 6_081_119),
+        ("new-york", 38_643_816),
+        ("two-reservoir", 1_750_104),
+        ("modena", 2_539_438),
+    ],
+)
+def test_published_costs_are_met_and_the_judge_agrees(shared, tmp_path, name, published):
+    pytest.importorskip("epanet")
+    path = shared / "problems" / f"{name}.toml"
+    result = quickly(wds.read_problem(path), work=2, out=tmp_path)
+    command = [sys.executable, shared / "tools" / "epanet_judge.py", path, tmp_path / "design.inp"]
+    judged = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert judged["cost"] == pytest.approx(result.cost, abs=0.01)
+    assert result.cost <= published
+
+
+def test_a_cheapest_design_that_works_is_proven_optimal():
+    assert quickly(town("Ra ab", limits=wds.Limits(min_pressure=1))).status == "optimal"
+
+
+def test_work_gives_the_same_search_on_any_workers(shared):
+    problem = wds.read_problem(shared / "problems" / "pescara.toml")
+    with ThreadPoolExecutor(3) as threads:
+        setups = [{"workers": 1}, {"workers": 2}, {"workers": 3, "executor": threads}]
+        results = [quickly(problem, work=5, seed=3, **setup) for setup in setups]
+    steps = [[cost for _, cost in result.history] for result in results]
+    assert steps[0] == steps[1] == steps[2]
+    assert {"start_relaxed", "breed"} <= results[0].details["tasks"].keys()
+    assert [cost for _, cost in quickly(problem, seed=4).history] != steps[0][: len(steps[0])]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_users_constraints_hold_in_the_cheapest_design_that_obeys_them(seed):
+    problem = town("Ra ab ac bd cd de", seed=seed)
+
+    def one_ring_size(model):
+        model.ring = pyo.Constraint(
+            ["ac", "bd"], rule=lambda m, p: m.diameter[p] == m.diameter["ab"]
+        )
+        model.no_small_end = pyo.Constraint(expr=model.choose["de", 0] == 0)
+
+    result = quickly(problem, work=4, constraints=one_ring_size)
+    sizes = result.pipes["diameter"]
+    assert sizes["ab"] == sizes["ac"] == sizes["bd"] and sizes["de"] > 0.1
+    best = enumerated_optimum(problem, lambda c: c[1] == c[2] == c[3] and c[5] > 0)
+    assert result.cost == pytest.approx(best)
+
+
+def test_constraints_that_nothing_obeys_give_no_design():
+    def impossible(model):
+        model.huge = pyo.Constraint(expr=model.diameter["ab"] >= 1)
+
+    result = quickly(plain(), constraints=impossible)
+    assert result.status == "no-solution" and "obeys the constraints" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(
+    ("problem", "reason"),
+    [
+        (town("Ra ab", limits=wds.Limits(min_head_at={"b": 61})), "b needs a head above"),
+        (town("Ra ab bc ca", limits=wds.Limits(min_head=59.99)), "too high for its source"),
+        (town("Ra ab", limits=wds.Limits(max_velocity=0.01)), "pipe Ra, ab must carry"),
+        (town("Ra ab Rb", limits=wds.Limits(max_velocity=0.01)), "the total demand"),
+        (town("Ra ab", loadings=[wds.Loading("burst", closed=["ab"])]), "to junction b"),
+    ],
+)
+def test_a_proven_obstacle_is_named_and_the_nearest_design_given(problem, reason):
+    result = quickly(problem)
+    assert result.status == "infeasible" and reason in " ".join(result.notes)
+    assert result.failures and enumerated_optimum(problem) == math.inf
+
+
+def test_failing_at_the_largest_size_is_no_proof():
+    # A large pipe to the low reservoir drains the head away.
+    problem = town("Ra aS", sources={"R": 60.0, "S": 20.0}, limits=wds.Limits(min_head=55))
+    assert not wds.check(problem, {"Ra": 0.25, "aS": 0.25}).feasible
+    assert quickly(problem).cost == pytest.approx(enumerated_optimum(problem))
+
+
+def test_no_obstacle_is_claimed_for_a_problem_that_has_a_design():
+    from wdsmodels.analysis.diagnosis import obstacles
+
+    problems = [random_problem(seed, most_designs=500) for seed in range(150)]
+    claimed = [problem for problem in problems if obstacles(problem)]
+    assert len(claimed) > 5
+    assert all(enumerated_optimum(problem) == math.inf for problem in claimed)

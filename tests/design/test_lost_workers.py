@@ -1,0 +1,81 @@
+"""A search outlives its workers, and its workers do not outlive it."""
+
+import json
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import wdsmodels as wds
+from wdsmodels.methods.entry import Job
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+
+
+def design_and_kill(victim, **settings):
+    """Design two-loop, killing the process that ``victim`` names once a task has ended."""
+    killed = []
+
+    def watch(run):
+        if run.stage and not killed:
+            killed.append(victim())
+            os.kill(killed[0], signal.SIGKILL)
+
+    problem = wds.read_problem("two-loop")
+    result = Job(problem, workers=2, options={"work": 2}, **settings).carry_out(None, [watch])
+    assert killed and sum(result.details["tasks"].values()) > 5
+    assert round(result.cost) == 419_000 and wds.check(problem, result).feasible
+    return result
+
+
+def test_a_dask_worker_is_killed():
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **settings) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        workers = list(client.run(os.getpid).values())
+        design_and_kill(lambda: workers[0], executor=client.get_executor(pure=False))
+
+
+def test_a_local_worker_is_killed():
+    result = design_and_kill(lambda: multiprocessing.active_children()[0].pid)
+    assert "workers failed" in " ".join(result.notes)
+
+
+def test_a_run_killed_outright_leaves_a_design_to_start_from_and_no_workers(shared, tmp_path):
+    path = shared / "problems" / "modena.toml"
+    command = [sys.executable, "-m", "wdsmodels", "design", path, "--workers", "2", "--quiet"]
+    with subprocess.Popen([*command, "--time-limit", "300", "--out", tmp_path]) as process:
+        parent = psutil.Process(process.pid)
+        while len(parent.children()) < 2 or not holds_a_feasible_design(tmp_path):
+            assert process.poll() is None
+            time.sleep(0.1)
+        workers = parent.children()
+        process.kill()
+    while any(map(is_alive, workers)):
+        assert time.time() - workers[0].create_time() < 120
+        time.sleep(0.1)
+
+    problem = wds.read_problem(path)
+    left = wds.check(problem, tmp_path / "design.inp")
+    assert left.feasible
+    assert wds.design(problem, start=tmp_path, work=1, workers=1).history[0][1] == left.cost
+
+
+def holds_a_feasible_design(folder):
+    path = folder / "result.json"
+    return path.exists() and json.loads(path.read_bytes())["status"] == "feasible"
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
