@@ -1,0 +1,142 @@
+"""The costs that ``wdsmodels design`` reaches, each priced and checked by the EPANET judge.
+
+python benchmarks/costs.py [NAME ...] [--time-limit S] [--seeds N] [--peer] [--keep]
+
+``--peer`` adds SciPy's differential evolution over EPANET, at the same limit and on as many cores.
+``--keep`` stores a design in designs/ if it is cheaper than the one there.
+"""
+
+import argparse
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from epanet_loop import EpanetLoop
+from scipy.optimize import differential_evolution
+from stored_designs import keep_if_cheaper
+
+import wdsmodels as wds
+from hydraulics import NETWORKS, Rows, print_table
+from wdsmodels.problem.option_table import option_table
+
+PROBLEMS, JUDGE = NETWORKS.parent / "problems", NETWORKS.parent / "tools" / "epanet_judge.py"
+
+# The lowest published costs that we found; docs/benchmarks.md gives their sources.
+PUBLISHED = {
+    "two-loop": 419_000,
+    "two-reservoir": 1_750_104,
+    "new-york": 38_643_816,
+    "blacksburg": 62_678,
+    "hanoi": 6_081_119,
+    "fossolo": 29_577,
+    "pescara": 1_812_564,
+    "modena": 2_539_438,
+    "balerma": 1_998_630,
+    "kl": None,
+    "exnet": 16_272_180,
+}
+
+
+def our_run(path: Path, time_limit: float, seed: int, keep: bool) -> tuple[float, float, float]:
+    """Return the judge's cost (infinite if it refuses), when it was found, and the wall time."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "wdsmodels", "design", path, "--quiet", "--json"]
+        options = ["--time-limit", str(time_limit), "--seed", str(seed), "--out", folder]
+        started = time.perf_counter()
+        ours = subprocess.run([*command, *options], stdout=subprocess.PIPE, check=False)
+        seconds = time.perf_counter() - started
+        design = Path(folder, "design.inp")
+        judged = subprocess.run(
+            [sys.executable, JUDGE, path, design], stdout=subprocess.PIPE, check=False
+        )
+        if ours.returncode or judged.returncode:
+            return math.inf, math.nan, seconds
+        if keep:
+            keep_if_cheaper(path, design)
+    found = json.loads(ours.stdout)["history"][-1][0]
+    return json.loads(judged.stdout)["cost"], found, seconds
+
+
+def peer_run(path: Path, time_limit: float, seed: int) -> float:
+    """Return the cheapest feasible cost that differential evolution meets, with its defaults."""
+    problem = wds.read_problem(path)
+    table, best = option_table(problem), math.inf
+    penalty, deadline = table.costs.max(axis=1).sum(), time.perf_counter() + time_limit
+    loops = [EpanetLoop(problem, case) for case in problem.cases]
+
+    def fitness(vector: np.ndarray) -> float:
+        nonlocal best
+        if time.perf_counter() > deadline:
+            raise TimeoutError
+        choices = vector.astype(np.int64)
+        cost, miss = table.cost(choices), max(loop.violation(choices) for loop in loops)
+        if miss <= 1e-3:
+            best = min(best, cost)
+            return cost
+        return cost + penalty * (1 + miss)
+
+    ranges = [(0, count - 1) for count in table.counts]
+    settings = {"integrality": [True] * len(ranges), "maxiter": 10**9, "tol": 0, "polish": False}
+    try:
+        while True:  # a population that has become one design starts afresh
+            differential_evolution(fitness, ranges, seed=(seed := seed + 1000), **settings)
+    except TimeoutError:
+        return best
+
+
+def costs(options: argparse.Namespace) -> Rows:
+    yield [
+        *(
+            "Problem",
+            "Published",
+            "Best",
+            "Worst",
+            "Seeds at the best",
+            "Found by, s",
+            "Longest, s",
+        ),
+        *["Differential evolution"] * options.peer,
+    ]
+    for name in options.names:
+        path, limit = PROBLEMS / f"{name}.toml", options.time_limit
+        runs = np.array([our_run(path, limit, seed, options.keep) for seed in range(options.seeds)])
+        best, (worst, found, longest) = runs[:, 0].min(), runs.max(axis=0)
+        row = [name, *map(_money, (PUBLISHED[name], best, worst))]
+        row += [
+            f"{(runs[:, 0] < best + 0.5).sum()} of {len(runs)}",
+            f"{found:.1f}",
+            f"{longest:.1f}",
+        ]
+        if options.peer:
+            with ProcessPoolExecutor() as pool:
+                peers = [pool.submit(peer_run, path, limit, seed) for seed in range(os.cpu_count())]
+                row.append(_money(min(peer.result() for peer in peers)))
+        yield row
+
+
+def _money(cost: float | None) -> str:
+    return "" if cost is None else f"{cost:,.0f}" if math.isfinite(cost) else "no design"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(PUBLISHED))
+    parser.add_argument("--time-limit", type=float, default=60)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--peer", action="store_true")
+    parser.add_argument("--keep", action="store_true")
+    options = parser.parse_args()
+    if not PROBLEMS.is_dir():
+        sys.exit("../shared, which holds the public problems, is absent")
+    print_table(costs(options))
+
+
+if __name__ == "__main__":
+    main()
