@@ -90,6 +90,12 @@ def test_the_bound_brings_in_no_design_that_breaks_a_rule():
     assert run.lower_bound > 419_000
 
 
+def test_a_returned_rule_counts_and_may_leave_no_design():
+    problem = wds.read_problem("two-loop")
+    result = wds.design(problem, method="exact", constraints=lambda m: m.diameter["1"] <= 0.2)
+    assert result.status == "infeasible"
+
+
 def test_rules_that_a_proof_cannot_read_are_named():
     problem = wds.read_problem("two-loop")
     with pytest.raises(UnsupportedError, match=r"rule\[.*\] is not"):

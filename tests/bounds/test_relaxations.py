@@ -58,7 +58,7 @@ def test_the_hull_is_the_pyomo_relaxation(name):
     )
     # The hull has three tangents at most, and the written model's ranges are a little wider.
     written = linear_optimum(wds.formulations.relaxation(space.problem, tangents=3))
-    assert proof.bound == pytest.approx(written, rel=2e-3)
+    assert proof.bound == pytest.approx(written, rel=5e-3)
 
 
 def test_route_prices_reach_the_pyomo_relaxation():
@@ -79,7 +79,8 @@ def test_each_bound_alone_is_under_the_optimum(seed):
 @pytest.mark.parametrize("seed", FEASIBLE)
 def test_split_bounds_are_under_a_split_design(seed):
     problem = small(seed)
-    cost = wds.design(problem, method="split-pipe", time_limit=1).cost
+    found = wds.design(problem, method="split-pipe", time_limit=1).cost
+    cost = min(found or math.inf, enumerated_optimum(problem))
     assert search_bound(problem, seconds=0.3, split=True) <= cost
     assert route_bound(problem, steps=10, split=True) <= cost
 

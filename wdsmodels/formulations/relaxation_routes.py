@@ -142,7 +142,9 @@ def _add_head_drops(
         slope = (losses[1] - losses[0]) / (flows[1] - flows[0])
         return losses[0] * m.runs[cell] + slope * (m.carried[cell] - flows[0] * m.runs[cell])
 
-    @model.Constraint([network.pipes[link].id for link in np.flatnonzero(tables.tied)], [1, -1])
+    @model.Constraint(
+        [network.pipes[link].id for link in np.flatnonzero(tables.tied).tolist()], [1, -1]
+    )
     def head_drop(m: pyo.Model, name: str, sign: int) -> Term:
         link = network.link_index[name]
         along = sum(m.loss[c] for c in cells[name] if c[1] == sign)

@@ -1,5 +1,6 @@
 """Ways to cut a box in two, and what each has gained so far."""
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -59,14 +60,14 @@ class Record:
         self._totals: defaultdict[Hashable, Floats] = defaultdict(lambda: np.zeros(2))
 
     def add(self, branch: Branch, gain: float) -> None:
-        for key in (branch.key, type(branch)):
+        for key in (branch.key, type(branch).__name__):
             self._totals[key] += (gain / branch.error) ** 0.5, 1
 
     def is_reliable(self, branch: Branch) -> bool:
         return bool(self._totals[branch.key][1] >= _RELIABLE)
 
     def expected_gain(self, branch: Branch) -> float:
-        for key in (branch.key, type(branch)):
+        for key in (branch.key, type(branch).__name__):
             total, trials = self._totals[key]
             if trials:
                 return float(branch.error * (total / trials) ** 2)
@@ -91,7 +92,11 @@ def _flow_branches(hull: Hull, optimum: Optimum, shares: Floats) -> list[FlowBra
     places = hull.case * shape[1] + hull.link
 
     def mean(values: Floats) -> Floats:
-        return np.bincount(places, optimum.weights * values, np.prod(shape)).reshape(shape)
+        return (
+            np.bincount(places, optimum.weights * values, math.prod(shape))
+            .astype(float)
+            .reshape(shape)
+        )
 
     flows = mean(hull.flows)
     conducts = pipework.conducts.flat[hull.slots]
@@ -125,7 +130,7 @@ def _option_branches(hull: Hull, shares: Floats) -> list[OptionBranch]:
     pipework, allowed = hull.pipework, hull.box.allowed
     costs = pipework.costs
     above_mean = costs - (shares * costs).sum(axis=1, keepdims=True)
-    some = pipework.conducts.any(axis=0) if pipework.split else above_mean > 0
+    some = np.asarray(pipework.conducts.any(axis=0) if pipework.split else above_mean > 0)
     weight = (shares * some).sum(axis=1)
     mixed = np.minimum(weight, 1 - weight) > _NEGLIGIBLE_WEIGHT
     mixed &= (allowed & some).any(axis=1) & (allowed & ~some).any(axis=1)

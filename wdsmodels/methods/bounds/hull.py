@@ -116,7 +116,7 @@ class Hull:
         solver.run()
         status = solver.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:
-            _, found, ray = solver.getDualRay()
+            _, found, ray = solver.getDualRay()  # type: ignore[attr-defined]
             proof = self._lagrangian(ray, 0 * on_corners, 0 * on_heads) if found else None
             if proof and proof.bound > 0:
                 return Proof(math.inf, proof.corner_rises, proof.option_rises, on_heads), None
@@ -125,7 +125,8 @@ class Hull:
         solution = solver.getSolution()
         duals = np.array(solution.row_dual)
         weights = np.maximum(solution.col_value[: len(scales)], 0.0) * scales
-        basic = solver.getBasicVariables()[1]  # row r is listed as -1 - r
+        # Row r is listed as -1 - r.
+        _, basic = solver.getBasicVariables()  # type: ignore[attr-defined]
         places = np.where(basic < 0, solver.getNumCol() - 1 - basic, basic)
         optimum = Optimum(weights, self._prices(duals)[1], names[places])
         return self._lagrangian(duals, on_corners, on_heads), optimum
@@ -170,8 +171,8 @@ class Hull:
         per_option = per_case.sum(axis=0)
         per_link = per_option.min(axis=1)
         head_prices = on_heads.copy()
-        np.add.at(head_prices, (slice(None), pipework.starts), loss)
-        np.subtract.at(head_prices, (slice(None), pipework.ends), loss)
+        np.add.at(head_prices.T, pipework.starts, loss.T)
+        np.subtract.at(head_prices.T, pipework.ends, loss.T)
         at_heads = head_prices * np.where(
             head_prices > 0, box.heads[..., LOW], box.heads[..., HIGH]
         )

@@ -85,7 +85,7 @@ class RoutePrices:
 
     def checkpoint(self) -> Checkpoint:
         parts = *self._prices, self._targets, self._heads
-        return Checkpoint(*(part.astype(np.float32) for part in parts))
+        return Checkpoint._make(part.astype(np.float32) for part in parts)
 
     def resume(self, tables: RouteTables, saved: Checkpoint) -> None:
         """Go on from a checkpoint. Its loads may not fit this box, so all links start idle."""
@@ -191,7 +191,7 @@ class RoutePrices:
         fares = worth[pipework.starts] - worth[pipework.ends]
         floors = least_prices(tables.links, self.mix, fares, tolls, drops)
         delivered = worth[tables.junctions, np.arange(len(tolls))]
-        on_heads = np.bincount(pipework.ends, drops, len(worth))
+        on_heads = np.bincount(pipework.ends, drops, len(worth)).astype(float)
         on_heads -= np.bincount(pipework.starts, drops, len(worth))
         on_heads[tables.junctions] += tolls
         at_heads = (on_heads[:, None] * tables.heads).min(axis=1)

@@ -128,7 +128,7 @@ def _branches(prices: RoutePrices, box: Box, case: int) -> list[Branch]:
 def _flow_branch(prices: RoutePrices, box: Box, case: int) -> Iterator[FlowBranch]:
     pipework, links, mix = prices.space.pipework, prices.tables.links, prices.mix
     flows = mix.loads[..., : len(links.demands)] @ links.demands
-    means, low, high = (mix.weights * flows).sum(axis=1), *box.flows[case].T
+    means, (low, high) = (mix.weights * flows).sum(axis=1), box.flows[case].T
     spreads = (mix.weights * np.abs(flows - means[:, None])).sum(axis=1)
     # While water may fill a source, only a cut at zero tells the relaxation anything.
     cuts = 0 * means if filling_links(prices.space, box, case).any() else means

@@ -56,6 +56,7 @@ def _linear_rows(
 ) -> Iterator[tuple[dict[tuple[str, int], float], float | None, float | None]]:
     """Yield the coefficient of each (pipe, option), and the two limits, of every rule."""
     import pyomo.environ as pyo
+    from pyomo.core.expr.relational_expr import RelationalExpression
     from pyomo.repn import generate_standard_repn
 
     from wdsmodels.formulations.choices import add_choices
@@ -64,9 +65,11 @@ def _linear_rows(
     add_choices(model, space.problem)
     model.one_option.deactivate()
     try:
-        constraints(model)
+        returned = constraints(model)
     except AttributeError as error:
         raise UnsupportedError(f"{_ONLY_LINEAR}: {error}") from error
+    if isinstance(returned, RelationalExpression):
+        model.returned_rule = pyo.Constraint(expr=returned)
     if list(model.component_data_objects(pyo.Objective, active=True)) != [model.cost]:
         raise UnsupportedError("proofs take rules, but no other objective")
     for choice, binary in model.choose.items():
