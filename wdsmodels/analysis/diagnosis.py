@@ -78,7 +78,7 @@ def _obstacles(problem: Problem, case: Case, table: OptionTable) -> Iterator[str
             (above, "needs a head above that of every source"),
             (
                 (short > _CLEARLY) & ~above,
-                "is too high for its source and the pipes that lead there",
+                "is too high for its source and the pipes to it",
             ),
         ):
             if which.any():

@@ -14,7 +14,7 @@ class OptionTable:
     """A row for each decision and a column for each option; short rows repeat their last.
 
     ``costs`` price the whole pipe. Where ``built`` is false, ``coefficients`` and ``areas`` are
-    those of the smallest size.
+    those of the largest size.
     """
 
     pipes: Ints
@@ -39,7 +39,8 @@ def option_table(problem: Problem) -> OptionTable:
         offered = [(option.diameter, option.roughness, option.cost) for option in decision.options]
         row[:] = offered + offered[-1:] * (width - len(offered))
     built, prices = table[..., 0] > 0, table[..., 2]
-    diameters, roughness = (np.where(built, table[..., k], table[:, 1:2, k]) for k in (0, 1))
+    largest = np.reshape([(d.pipe.diameter, d.pipe.roughness) for d in decisions], (-1, 1, 2))
+    diameters, roughness = (np.where(built, table[..., k], largest[..., k]) for k in (0, 1))
     lengths = np.array([decision.pipe.length for decision in decisions]).reshape(-1, 1)
     minor = np.array([decision.pipe.minor_loss for decision in decisions]).reshape(-1, 1)
     law = problem.cases[0].snapshot.law

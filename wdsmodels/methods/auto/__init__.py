@@ -22,7 +22,7 @@ def solve(
 ) -> None:
     """Search until the time or ``work`` is spent, or the search stalls.
 
-    ``constraints`` is called with each one-size MILP, and adds the user's own rules to it.
+    ``constraints`` is called with Pyomo models of the sizes, and adds the user's own rules.
     """
     if work is not None:
         check_count("work", work, 1)
@@ -35,6 +35,6 @@ def solve(
     elif constraints is None:
         Search(run, work, hopeless=hopeless).go()
     else:
-        from wdsmodels.methods.auto.rules import search_with_rules
+        from wdsmodels.methods.auto.constrained import search_with_rules
 
         search_with_rules(run, work, constraints, hopeless=hopeless)

@@ -1,5 +1,7 @@
 """The one-size MILP about a simulated design, each option at its response as a single change."""
 
+import math
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -56,12 +58,15 @@ def model_about(
 def solve_and_simulate(
     space: Space, model: pyo.ConcreteModel, effort: Effort, cutoff: float | None = None
 ) -> Candidate | None:
-    """Return the model's best design within ``effort`` nodes, if it has one, simulated."""
+    """Return the model's best design within ``effort`` nodes, if it has one, simulated.
+
+    Without a ``cutoff``, the search starts from the values of its binaries.
+    """
     outcome = HighsSolver(model).solve(
         time_limit=effort.seconds,
         node_limit=effort.count,
         gap=_GAP,
-        cutoff=cutoff,
+        cutoff=cutoff if cutoff != math.inf else None,
         warm_start=cutoff is None,
     )
     return space.assess(chosen_options(model)) if outcome.has_solution else None

@@ -34,17 +34,15 @@ _STAGES: dict[Step, str] = {
 
 
 class Search:
-    """One run of ``auto``. With ``offering`` off, designs are only gathered in ``elite``.
+    """One run of ``auto``.
 
     With a budget of ``work``, results are taken in the order of their tasks, and task n is planned
     from those up to n - ``width``. That width follows from the budget alone, so the number of
     workers changes nothing but the time.
     """
 
-    def __init__(
-        self, run: Run, work: int | None, *, hopeless: bool, offering: bool = True
-    ) -> None:
-        self.run, self.work, self.offering = run, work, offering
+    def __init__(self, run: Run, work: int | None, *, hopeless: bool) -> None:
+        self.run, self.work = run, work
         self.key, self.elite = uuid.uuid4().hex, Elite()
         self.space = kept(self.key, lambda: Space(run.problem))
         self.problem = pickle.dumps(run.problem)
@@ -55,8 +53,8 @@ class Search:
         self.begun, self.work_begun = 0, 0.0
         self.counts: Counter[str] = Counter()
 
-    def go(self, until: float = 0.0) -> None:
-        """Search until it stalls, the work is spent, or ``until`` seconds of the run remain."""
+    def go(self) -> None:
+        """Search until it stalls, or the work or time is spent."""
         run = self.run
         try:
             self._first_designs()
@@ -66,7 +64,7 @@ class Search:
             # A token step, so that the kernels are compiled once, before any worker starts.
             self._gather(carry_out(self._task(tasks.reheat, 0.0, math.inf)))
             with pool(run) as executor:
-                self._keep_busy(executor, until)
+                self._keep_busy(executor)
         finally:
             for future in self.running:
                 future.cancel()
@@ -82,10 +80,10 @@ class Search:
         self.elite.add([space.assess(choices).bare() for choices in starts])
         self._offer()
 
-    def _keep_busy(self, executor: Executor, until: float) -> None:
+    def _keep_busy(self, executor: Executor) -> None:
         run, plan = self.run, self.plan
         began = run.elapsed
-        while (seconds := run.remaining - until) > 0 and not plan.stalled:
+        while (seconds := run.remaining) > 0 and not plan.stalled:
             if self.work is None:
                 # Machines differ, so go by the rate at which this one has done work so far.
                 rate = (plan.spent + run.workers) / (run.elapsed - began + 1)
@@ -141,5 +139,4 @@ class Search:
             self._offer()
 
     def _offer(self) -> None:
-        if self.offering:
-            self.run.offer(design_from_choices(self.run.problem, self.elite.best.choices))
+        self.run.offer(design_from_choices(self.run.problem, self.elite.best.choices))

@@ -53,11 +53,15 @@ class Candidate:
 
 
 class Space:
-    """What the steps of the search share. It is for one thread at a time."""
+    """What the steps of the search share. It is for one thread at a time.
 
-    def __init__(self, problem: Problem) -> None:
+    Annealing leaves the ``held`` decisions as they are.
+    """
+
+    def __init__(self, problem: Problem, held: Ints | None = None) -> None:
         self.problem, self.table = problem, option_table(problem)
         self.solvers = [CaseSolver(case, self.table) for case in problem.cases]
+        self._held = np.zeros(0, dtype=np.int64) if held is None else held
         self.size = len(problem.decisions)
         self.links = len(problem.candidates.links) * len(problem.cases)  # in all loadings
         self.largest = self.table.counts - 1
@@ -157,7 +161,9 @@ class Space:
         width = self.table.costs.shape[1]
         kinds = {decision.options for decision in self.problem.decisions}
         steps = {options: step_targets(options, width) for options in kinds}
-        return np.array([steps[decision.options] for decision in self.problem.decisions])
+        targets = np.array([steps[decision.options] for decision in self.problem.decisions])
+        targets[self._held] = np.arange(width)[:, None]
+        return targets
 
     @cached_property
     def all_moves(self) -> Moves:

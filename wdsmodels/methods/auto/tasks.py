@@ -86,8 +86,9 @@ class Workshop:
 
     def random_design(self) -> Ints:
         """Return large sizes at random, whose flows lean this way or that, with all pipes built."""
-        counts = self.space.table.counts
-        return self.rng.integers(np.maximum(counts // 3, self.space.optional), counts)
+        space = self.space
+        smallest = np.clip(space.optional, space.table.counts // 3, space.largest)
+        return self.rng.integers(smallest, space.table.counts)
 
     def region(self, size: float) -> Ints:
         return self.space.region(int(self.rng.integers(self.space.size)), int(size))
