@@ -8,7 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from wdsmodels.backends.shapes import Shape
+from wdsmodels.backends.shapes import VARIABLE, Shape
 from wdsmodels.errors import UnsupportedError
 from wdssolvers.arrays import Floats
 
@@ -36,18 +36,15 @@ class Derivatives:
     """
 
     def __init__(self, shape: Shape) -> None:
-        variables = casadi.SX.sym("x", shape.count(("variable",)))
-        numbers = casadi.SX.sym("p", shape.count(("number",)))
-        inputs = {
-            "variable": iter(casadi.vertsplit(variables)),
-            "number": iter(casadi.vertsplit(numbers)),
-        }
+        variables = casadi.SX.sym("x", shape.count(VARIABLE))
+        numbers = casadi.SX.sym("p", sum(k < 0 for step in shape for k in step[1:]))
+        unread = iter(casadi.vertsplit(variables))
         results: list[Any] = []
-        for operation, *arguments in shape:
-            if operation in inputs:
-                results.append(next(inputs[operation]))
-            else:
-                results.append(_apply(operation, [results[step] for step in arguments]))
+        for operation, *places in shape:
+            arguments = [results[k] if k >= 0 else numbers[-k - 1] for k in places]
+            results.append(
+                next(unread) if operation == "variable" else _apply(operation, arguments)
+            )
         hessian, gradient = casadi.hessian(results[-1], variables)
         lower = casadi.tril(hessian)
         self.hessian_rows, self.hessian_columns = lower.sparsity().get_triplet()

@@ -19,11 +19,11 @@ class Numbers:
     """An array, some of whose entries follow mutable parameters."""
 
     def __init__(self, entries: Sequence[Any]) -> None:
-        plain = list(entries)
-        self._mutable = [(k, e) for k, e in enumerate(plain) if type(e) not in native_types]
-        for position, _ in self._mutable:
-            plain[position] = math.nan
-        self.values = np.array(plain, dtype=float)
+        self._mutable: list[tuple[int, Any]] = []
+        if not native_types.issuperset(map(type, entries)):
+            self._mutable = [(k, e) for k, e in enumerate(entries) if type(e) not in native_types]
+            entries = [entry if type(entry) in native_types else math.nan for entry in entries]
+        self.values = np.array(entries, dtype=float)
 
     def refresh(self) -> None:
         for position, entry in self._mutable:
@@ -70,14 +70,17 @@ class Program:
 
     def __init__(self, model: pyo.Block) -> None:
         self.model = model
-        self.objective = _objective_of(model)
-        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        with PauseGC():  # or the collector walks a large model several times, to free nothing
+            self._translate()
+
+    def _translate(self) -> None:
+        self.objective = _objective_of(self.model)
+        self.constraints = list(self.model.component_data_objects(pyo.Constraint, active=True))
         parts = Decomposition()
-        with PauseGC():
-            parts.add(0, 0.0 if self.objective is None else self.objective)
-            bounded = [constraint.to_bounded_expression() for constraint in self.constraints]
-            for row, (_, body, _) in enumerate(bounded, start=1):
-                parts.add(row, body)
+        parts.add(0, 0.0 if self.objective is None else self.objective)
+        bounded = [constraint.to_bounded_expression() for constraint in self.constraints]
+        for row, (_, body, _) in enumerate(bounded, start=1):
+            parts.add(row, body)
         self.variables, self.row_count = parts.variables, len(bounded) + 1
         self._named = list(parts.named.values())
         self._translated = {id(c): c.expr for c in self.constraints}

@@ -14,12 +14,13 @@ from pyomo.core.expr import relational_expr as relational
 
 from wdsmodels.errors import UnsupportedError
 
-# A step is an operation and the earlier steps that it acts on. The operations "variable" and
-# "number" read the term's next input.
+# A step is an operation and what it acts on: k for the result of step k, and -k for the term's
+# kth number. The operation "variable" reads the term's next variable.
 Step = tuple[Any, ...]
 Shape = tuple[Step, ...]
 
-_VARIABLE, _NUMBER = ("variable",), ("number",)
+VARIABLE = ("variable",)
+_BINARY = frozenset(("product", "quotient", "power"))
 _OPERATIONS = {
     numeric.SumExpression: "sum",
     numeric.ProductExpression: "product",
@@ -119,27 +120,30 @@ class Decomposition:
             kind = _KINDS.get(type(node)) or _KINDS.learn(node)
             if kind == "number":
                 numbers.append(node)
-                steps.append(_NUMBER)
-                return len(steps) - 1
-            if id(node) in seen:
-                return seen[id(node)]
+                return -len(numbers)
+            if (key := id(node)) in seen:
+                return seen[key]
             if kind == "named":
                 return record(self._inside(node))
             if kind == "variable":
                 variables.append(self._column(node))
-                step: Step = _VARIABLE
-            elif kind == "power" and type(node.args[1]) in native_types:
-                # A known exponent keeps x² cheap, and its derivatives finite at zero.
-                step = (("power", float(node.args[1])), record(node.args[0]))
+                step: Step = VARIABLE
+            elif kind in _BINARY:
+                left, right = node.args
+                if kind == "power" and type(right) in native_types:
+                    # A known exponent keeps x² cheap, and its derivatives finite at zero.
+                    step = (("power", float(right)), record(left))
+                else:
+                    step = (kind, record(left), record(right))
             elif kind == "function":
                 step = (node.getname(), record(node.args[0]))
             elif kind in ("inequality", "range"):
                 step = ((kind, node.strict), *map(record, node.args))
             else:
                 step = (kind, *map(record, node.args))
-            seen[id(node)] = len(steps)
+            seen[key] = place = len(steps)
             steps.append(step)
-            return len(steps) - 1
+            return place
 
         record(term)
         terms = self.shaped[tuple(steps)]

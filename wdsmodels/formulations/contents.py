@@ -5,17 +5,19 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
-from numpy.polynomial import Polynomial, legendre
+from numpy.polynomial import Polynomial, laguerre
 
 from wdsmodels.formulations.laws import Term, broken_line, transition
 from wdssolvers import devices, headloss, outflow
 from wdssolvers.arrays import Floats
 from wdssolvers.headloss import LAMINAR_LIMIT, TURBULENT_LIMIT, Law
 
-# Six places on (0, 1), each with its weight.
-_GAUSS_RULE = (np.column_stack(legendre.leggauss(6)) / 2 + (0.5, 0.0)).tolist()
+# For each place x of Gauss and Laguerre's rule: its weight, and Swamee-Jain's 5.74 at Re e^(-x/3).
+_LAGUERRE_RULE = [
+    (float(weight) * math.log(10) ** 2 / 12, 5.74 * math.exp(0.3 * x))
+    for x, weight in zip(*laguerre.laggauss(4), strict=True)
+]
 
 
 def pipe_content(law: Law, coefficients: Sequence[float], flow: Term) -> Term:
@@ -35,27 +37,31 @@ def _power_integral(factor: float, x: Term, exponent: float) -> Term:
 
 
 def _friction_integral(reynolds: Term, roughness: float) -> Term:
-    """Return ∫ f Re² dRe: exactly up to turbulence, and beyond it by Gauss's rule, to 1e-6."""
-    polynomial, at_turbulence = _transition_integral(roughness)
-    beyond = pyo.Expr_if(reynolds >= TURBULENT_LIMIT, reynolds, TURBULENT_LIMIT) - TURBULENT_LIMIT
-    samples = []
-    for place, weight in _GAUSS_RULE:
-        s = TURBULENT_LIMIT + place * beyond
-        samples.append(weight / 4 * (s / pyo.log10(roughness / 3.7 + 5.74 * s**-0.9)) ** 2)
-    between = polynomial[-1]
-    for coefficient in polynomial[-2::-1]:
-        between = coefficient + reynolds * between
+    """Return ∫ f Re² dRe from zero, through laminar, transitional and turbulent flow."""
+    level, (a, b, c, d), offset = _joining_constants(roughness)
+    between = level + reynolds**3 * (a + reynolds * (b + reynolds * (c + reynolds * d)))
     slow = pyo.Expr_if(reynolds <= LAMINAR_LIMIT, 32 * reynolds**2, between)
-    return pyo.Expr_if(reynolds >= TURBULENT_LIMIT, at_turbulence + beyond * sum(samples), slow)
+    is_turbulent = reynolds >= TURBULENT_LIMIT
+    fast = _turbulent_integral(pyo.Expr_if(is_turbulent, reynolds, TURBULENT_LIMIT), roughness)
+    return pyo.Expr_if(is_turbulent, offset + fast, slow)
+
+
+def _turbulent_integral(reynolds: Term, roughness: float) -> Term:
+    """Return ∫ f Re² dRe = Re³/3 ∫ e^-x f(Re e^(-x/3)) dx, whose slope is right to 4e-6."""
+    viscous, rough = reynolds**-0.9, roughness / 3.7
+    samples = [weight / pyo.log(rough + k * viscous) ** 2 for weight, k in _LAGUERRE_RULE]
+    return reynolds**3 * sum(samples)
 
 
 @lru_cache(maxsize=4096)
-def _transition_integral(roughness: float) -> tuple[list[float], float]:
-    """Return the integral as a polynomial in Re past laminar flow, and its value at turbulence."""
+def _joining_constants(roughness: float) -> tuple[float, list[float], float]:
+    """Return the transitional integral's constant and factors of Re³ to Re⁶, and the turbulent
+    integral's constant, such that the three pieces meet."""
     reynolds = Polynomial([0.0, 1.0])
     factor = transition(reynolds, *headloss.swamee_jain(TURBULENT_LIMIT, roughness))
     integral = (factor * reynolds**2).integ(k=32 * LAMINAR_LIMIT**2, lbnd=LAMINAR_LIMIT)
-    return integral.coef.tolist(), float(integral(TURBULENT_LIMIT))
+    offset = integral(TURBULENT_LIMIT) - _turbulent_integral(TURBULENT_LIMIT, roughness)
+    return float(integral.coef[0]), integral.coef[3:].tolist(), float(offset)
 
 
 def device_content(device: devices.Device, points: Floats, minor: float, flow: Term) -> Term:

@@ -94,11 +94,8 @@ def device_loss(
     device: devices.Device, points: Floats, minor: float, flow: Term, smoothing: Term
 ) -> Term:
     """Return the head loss in an open pump or valve; a pump's is negative."""
-    kind, setting, coefficient = (
-        device["kind"],
-        float(device["setting"]),
-        float(device["coefficient"]),
-    )
+    kind, setting = device["kind"], float(device["setting"])
+    coefficient = float(device["coefficient"])
     if kind == devices.POWER_CURVE:
         return coefficient * signed_power(flow, float(device["exponent"]), smoothing) - setting
     if kind == devices.CONSTANT_POWER:
