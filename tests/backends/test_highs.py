@@ -73,6 +73,8 @@ def test_no_solution_raises_and_leaves_the_values():
 def test_an_unknown_option_is_refused():
     with pytest.raises(InputError, match="no_such"):
         solve(diet(), options={"no_such": 1})
+    with pytest.raises(InputError, match="time limit"):
+        solve(diet(), time_limit=-1)
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
@@ -103,3 +105,19 @@ def test_limits_return_the_incumbent_and_a_bound():
     assert stopped.bound > stopped.objective == pytest.approx(pyo.value(model.worth))
     again = HighsSolver(model).solve(node_limit=0, warm_start=True)
     assert again.objective >= stopped.objective - 1e-6
+
+
+def test_a_bound_proven_without_any_solution_is_on_the_error():
+    rng, model = random.Random(1), pyo.ConcreteModel()
+    model.take = pyo.Var(range(30), domain=pyo.Binary)
+    model.count = pyo.Objective(expr=pyo.quicksum(model.take.values()))
+    model.halves = pyo.ConstraintList()  # a market split: hard even to satisfy
+    for _ in range(4):
+        row = [rng.randint(1, 99) for _ in model.take]
+        model.halves.add(pyo.sum_product(row, model.take, index=range(30)) == sum(row) // 2)
+    with pytest.raises(SolveError, match="none is better than") as caught:
+        solve(model, options={"mip_max_nodes": 1})
+    outcome = pickle.loads(pickle.dumps(caught.value)).outcome
+    model.take.domain = pyo.UnitInterval
+    assert outcome.status == "limit"
+    assert outcome.bound >= solve(model).objective - 1e-6

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from wdsmodels.errors import SolveError
+
 Status = Literal[
     "optimal",
     "locally-optimal",
@@ -41,3 +43,16 @@ class Outcome:
     @property
     def has_solution(self) -> bool:
         return self.objective is not None
+
+
+class NoSolutionError(SolveError):
+    """A solve found no solution. Its ``outcome`` says why, and holds any bound that it proved."""
+
+    def __init__(self, name: str, outcome: Outcome) -> None:
+        super().__init__(name, outcome)
+        self.name, self.outcome = name, outcome
+
+    def __str__(self) -> str:
+        outcome = self.outcome
+        proven = "" if outcome.bound is None else f"; none is better than {outcome.bound:.10g}"
+        return f"no solution of {self.name} ({outcome.status}): {outcome.message}{proven}"

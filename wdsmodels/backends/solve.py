@@ -1,14 +1,15 @@
 """One call that solves any of the package's models, or the user's own."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import as_numeric
 
 from wdsmodels.backends.highs import HighsSolver
-from wdsmodels.backends.outcome import Outcome
-from wdsmodels.errors import InputError, SolveError
+from wdsmodels.backends.outcome import NoSolutionError, Outcome
+from wdsmodels.errors import InputError
 
 
 class _Kept(dict[bool, Any]):
@@ -27,18 +28,21 @@ def solve(
     """Solve a linear or mixed-integer model with HiGHS, and any other with IPOPT.
 
     The solution is loaded into the model, with duals if it has a ``dual`` suffix. Solving it again
-    passes on only what changed. ``options`` are the chosen solver's own. Raises ``SolveError``
-    where there is no solution; one found before a limit was reached has the status "feasible".
+    passes on only what changed. ``options`` are the chosen solver's own. A solution found before a
+    limit was reached has the status "feasible". Without one this raises a ``SolveError``, whose
+    ``outcome`` holds the status and any proven bound.
     """
     if not isinstance(model, pyo.Block) or not model.is_constructed():
         raise InputError(f"solve needs a Pyomo ConcreteModel, not {type(model).__name__}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
+        raise InputError(f"the time limit must be a number of seconds, not {time_limit!r}")
     solvers = vars(model).setdefault("_wds_solvers", _Kept())
     linear = is_linear(model)
     if linear not in solvers:
         solvers[linear] = HighsSolver(model) if linear else _ipopt_solver(model)
     outcome = solvers[linear].solve(time_limit=time_limit, options=options)
     if not outcome.has_solution:
-        raise SolveError(f"no solution of {model.name} ({outcome.status}): {outcome.message}")
+        raise NoSolutionError(model.name, outcome)
     return outcome
 
 
