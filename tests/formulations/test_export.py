@@ -66,6 +66,13 @@ def test_latex_names_the_parts_that_recur():
     assert r"\row{\quad where}{u_{1} = " in text
 
 
+def test_latex_leaves_a_long_quotient_free_to_break():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(20))
+    model.mean = pyo.Objective(expr=sum(model.x.values()) / 20)
+    assert ") / 20}" in latex(model)
+
+
 def test_refusals_write_nothing(tmp_path):
     model = wds.formulations.split_pipe(plain())
     with pytest.raises(wds.InputError, match="nonlinear"):

@@ -14,7 +14,8 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2cm]{geometry}
 \usepackage{amsmath,iftex}
 \ifPDFTeX\usepackage[T1]{fontenc}\else\usepackage{fontspec}\fi
-\newcommand{\row}[2]{{\raggedright\hangindent=3em #1\quad$\displaystyle #2$\par\medskip}}
+\lineskiplimit=2pt \lineskip=4pt
+\newcommand{\row}[2]{{\raggedright\hangindent=3em \mbox{#1\quad}$\displaystyle #2$\par\medskip}}
 \begin{document}"""
 _ESCAPES = {
     **dict.fromkeys(range(32), " "),
@@ -25,6 +26,7 @@ _ESCAPES = {
 }
 _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(5)  # how tightly each binds
 _LONG = 60  # characters: a repeated part longer than this is given a name
+_TOO_WIDE = 150  # characters: TeX cannot break a fraction across lines
 
 
 def latex(model: pyo.ConcreteModel) -> str:
@@ -130,6 +132,9 @@ class _Row:
         if kind == "sum":
             signed = (f"- {part[1:]}" if part[0] == "-" else f"+ {part}" for part in parts[1:])
             return " ".join([*parts[:1], *signed]) or "0", _SUM
+        if kind == "quotient" and max(map(len, parts)) > _TOO_WIDE:
+            above, below = self._operand(node.args[0], _PRODUCT), self._operand(node.args[1], _ATOM)
+            return f"{above} / {below}", _PRODUCT
         if kind == "quotient":
             return rf"\frac{{{parts[0]}}}{{{parts[1]}}}", _PRODUCT
         if kind == "if":
