@@ -100,5 +100,16 @@ def test_a_model_may_start_from_a_result():
     assert wds.solve(at_its_flows).objective == pytest.approx(result.cost, 1e-5)
     with pytest.raises(wds.InputError, match="other pipes"):
         wds.formulations.split_pipe(plain("Ra"), start=result)
-    with pytest.raises(wds.InputError, match="start must be"):
-        wds.formulations.continuous(problem, start="design.inp")
+    with pytest.raises(wds.InputError, match="start holds no design"):
+        wds.formulations.continuous(problem, start=[0.1] * 6)
+
+
+def test_a_model_may_start_from_diameters_a_network_or_a_file(tmp_path):
+    problem = plain()
+    diameters = {pipe.id: 0.2 for pipe in problem.network.pipes} | {"ac": 0.1}
+    network = wds.check(problem, diameters).network
+    wds.write_network(network, tmp_path / "design.inp")
+    flows = wds.simulate(network).flows
+    for start in (diameters, network, tmp_path, str(tmp_path / "design.inp")):
+        model = wds.formulations.split_pipe(problem, start=start)
+        assert [flow.value for flow in model.flow.values()] == pytest.approx(flows)

@@ -22,7 +22,7 @@ Price = Callable[[Decision, Term], Term]  # from a decision and its log diameter
 
 
 def continuous(
-    problem: Problem, *, cost_law: CostLaw | None = None, start: Design | None = None
+    problem: Problem, *, cost_law: CostLaw | None = None, start: object = None
 ) -> pyo.ConcreteModel:
     """Return the NLP in which a pipe may have any diameter between its extreme sizes.
 

@@ -10,11 +10,10 @@ from wdsmodels.formulations.hydraulics import lift_cost
 from wdsmodels.formulations.laws import Term
 from wdsmodels.formulations.reference import simulated, starting_point
 from wdsmodels.problem.decisions import Decision
-from wdsmodels.problem.design import Design
 from wdsmodels.problem.problem import Problem
 
 
-def split_pipe(problem: Problem, *, start: Design | None = None) -> pyo.ConcreteModel:
+def split_pipe(problem: Problem, *, start: object = None) -> pyo.ConcreteModel:
     """Return the NLP in which pipes may be made of several sizes, and flows are free.
 
     With a share x[p, o] of pipe p laid at size o, which loses J[p, o](q) over the whole length:

@@ -29,7 +29,6 @@ from wdsmodels.formulations.statuses import (
     may_switch,
     status_ranges,
 )
-from wdsmodels.problem.design import Design
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Bools, Floats
 from wdssolvers.devices import CLOSED, OPEN
@@ -41,7 +40,7 @@ class ImpossibleFlows(InputError):
 
 
 def split_pipe_lp(
-    problem: Problem, flows: Flows | None = None, *, start: Design | None = None
+    problem: Problem, flows: Flows | None = None, *, start: object = None
 ) -> pyo.ConcreteModel:
     """Return the LP that sizes pipes for given flows (Shah 1987, problem P2).
 
