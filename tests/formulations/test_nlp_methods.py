@@ -9,6 +9,7 @@ import pytest
 import wdsmodels as wds
 from support.formulations import FEATURES, plain
 from support.small_towns import enumerated_optimum, town
+from wdsmodels.methods import split_pipe
 from wdsmodels.methods.local_split_pipe import LocalSplitPipe
 
 
@@ -53,6 +54,15 @@ def test_under_a_velocity_limit_splitting_improves_on_the_enumerated_design():
     result = wds.design(problem, method="split-pipe", workers=1, starts=3, time_limit=20)
     assert result.status == "feasible"
     assert result.cost < enumerated_optimum(problem)
+
+
+def test_a_run_too_short_for_any_start_still_has_a_good_design(monkeypatch):
+    monkeypatch.setattr(split_pipe, "_SECONDS_TO_BUILD", 1e3)
+    monkeypatch.setattr(split_pipe, "_SECONDS_TO_FINISH", 1e3)
+    problem = town("Ra ab ac bd cd")
+    result = wds.design(problem, method="split-pipe", workers=1)
+    assert result.cost == pytest.approx(enumerated_optimum(problem))
+    assert any("no room to split" in note for note in result.notes)
 
 
 def test_the_search_stops_when_it_stalls():

@@ -4,7 +4,7 @@ import math
 import time
 
 from wdsmodels.methods.finishing import finish
-from wdsmodels.methods.local_split_pipe import LocalOptimum, LocalSplitPipe
+from wdsmodels.methods.local_split_pipe import LocalSplitPipe
 from wdsmodels.methods.multistart import check_budget, multistart
 from wdsmodels.methods.run import Run
 from wdsmodels.methods.velocity_guard import VelocityGuard
@@ -12,28 +12,39 @@ from wdsmodels.problem.design import Design
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Ints
 
-__all__ = ["LocalOptimum", "LocalSplitPipe", "solve"]
-
 USES = {"seed", "workers", "executor", "start", "lifts"}
 DESIGNS = "split"
+
+# For each link in each loading: to build the models, and to be sure of finishing one start.
+_SECONDS_TO_BUILD, _SECONDS_TO_FINISH = 2e-3, 3e-2
 
 
 def solve(run: Run, *, starts: int | None = None, patience: int = 100) -> None:
     """Search from up to ``starts`` designs, stopping once ``patience`` in a row gain nothing."""
     check_budget(starts, patience)
-    if run.start is not None:
-        _improve(run, run.start)
-    elif any(math.isfinite(case.max_velocity) for case in run.problem.cases):
-        _begin_with_one_size(run)
-    multistart(run, _Search, starts, patience)
+    problem, start = run.problem, run.start
+    size = len(problem.candidates.links) * len(problem.cases)
+    hurried = run.remaining < _SECONDS_TO_FINISH * size
+    # A velocity limit that binds makes sizes discrete, and the NLP alone chooses them badly.
+    discrete = any(math.isfinite(case.max_velocity) for case in problem.cases)
+    if start is None and (hurried or discrete) and not problem.lifts:  # auto cannot buy lifts
+        start = _one_size_design(run)
+
+    def has_time() -> bool:
+        return math.isinf(run.cost) or run.remaining > _SECONDS_TO_BUILD * size
+
+    if start is not None and not has_time():
+        run.notes.append("The time limit left no room to split pipes.")
+    elif start is not None:
+        _improve(run, start)
+    if has_time():
+        multistart(run, _Search, starts, patience)
 
 
-def _begin_with_one_size(run: Run) -> None:
-    """A velocity limit that binds makes sizes discrete, and the NLP alone chooses them badly."""
+def _one_size_design(run: Run) -> Design | None:
+    """Offer what ``auto`` finds in a third of the time, and return the best of it."""
     from wdsmodels.methods import auto
 
-    if run.problem.lifts:  # which one-size designs cannot buy
-        return
     run.begin("one size to a pipe")
 
     def pass_on(first: Run) -> None:
@@ -44,8 +55,7 @@ def _begin_with_one_size(run: Run) -> None:
         run.problem, run.remaining / 3, run.seed, run.workers, run.executor, on_change=pass_on
     )
     auto.solve(first)
-    if first.best is not None:
-        _improve(run, first.best.design)
+    return first.best.design if first.best else None
 
 
 def _improve(run: Run, design: Design) -> None:
