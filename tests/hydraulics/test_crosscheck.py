@@ -110,3 +110,19 @@ def test_a_method_that_does_not_apply_is_skipped_unless_asked_for():
 
 def test_one_method_alone_is_given_a_partner():
     assert len(crosscheck(NETWORK, methods=["newton"]).answers) == 2
+
+
+def test_an_answer_that_stands_alone_is_held_to_the_laws(monkeypatch):
+    options = {"demand_model": "pda", "relation": "heaviside", "service_pressure": 30}
+    found = crosscheck(NETWORK, **options)
+    assert found.agree
+    assert list(found.answers) == ["ipopt"]
+    assert "no service pressure is used" in found.to_text()
+
+    def corrupted(prepared):
+        remarks = solvers.ipopt(prepared)
+        prepared.heads[1] += 0.02
+        return remarks
+
+    monkeypatch.setitem(solvers.METHODS, "ipopt", corrupted)
+    assert not crosscheck(NETWORK, **options).agree

@@ -71,13 +71,28 @@ class Crosscheck:
 
     @property
     def agree(self) -> bool:
-        """Whether every method converged, and to the same heads and flows."""
+        """Whether every method converged, and to the same heads and flows.
+
+        An answer that has none to be compared with must obey the network's laws instead.
+        """
+        head, flow = self._tested
         return (
             not self.failed
-            and all(a.converged is not False for a in self.answers.values() if a.counted)
-            and self.head_spread.size <= self.head_tolerance
-            and self.flow_spread.size <= self.flow_tolerance
+            and all(answer.converged is not False for answer in self._counted)
+            and head.size <= self.head_tolerance
+            and flow.size <= self.flow_tolerance
         )
+
+    @property
+    def _counted(self) -> list[Answer]:
+        return [answer for answer in self.answers.values() if answer.counted]
+
+    @property
+    def _tested(self) -> tuple[Extreme, Extreme]:
+        if len(self._counted) > 1:
+            return self.head_spread, self.flow_spread
+        missing, only = Extreme(math.inf, None), self._counted[0]
+        return only.energy_residual or missing, only.mass_residual or missing
 
     @property
     def max_head_difference(self) -> float:
@@ -128,9 +143,11 @@ class Crosscheck:
         lines += ["", f"Differences are from {self.reference}."]
         lines += [f"No answer from {name}: {why}" for name, why in self.skipped.items()]
         lines += [f"Note: {note}" for note in self.notes]
-        heads = _sentence("heads", self.head_spread, self.head_tolerance, length)
-        flows = _sentence("flows", self.flow_spread, self.flow_tolerance, flow)
+        heads = _sentence("heads", self._tested[0], self.head_tolerance, length)
+        flows = _sentence("flows", self._tested[1], self.flow_tolerance, flow)
         verdict = "The answers agree" if self.agree else "The answers do NOT agree"
+        if len(self._counted) < 2:
+            verdict = f"The only answer {'obeys' if self.agree else 'does NOT obey'} the laws"
         return "\n".join([*lines, f"{verdict}: {heads}; {flows}."])
 
     def __repr__(self) -> str:
@@ -146,7 +163,7 @@ def _cell(extreme: Extreme | None, unit: Unit) -> str:
 
 def _sentence(what: str, spread: Extreme, tolerance: float, unit: Unit) -> str:
     if math.isinf(spread.size):
-        return f"{what} are missing, first at {spread.at}"
+        return f"{what} are missing" + (f", first at {spread.at}" if spread.at else "")
     place = f" at {spread.at}" if spread.size else ""
     allowed = shown(tolerance, unit)
     return f"{what} differ by up to {shown(spread.size, unit)}{place} ({allowed} allowed)"

@@ -93,6 +93,8 @@ def crosscheck(
     counted = [answer for answer in answers.values() if answer.counted]
     largest_flow = float(np.nan_to_num(np.abs(reference.flows)).max(initial=0.0))
     notes = [note for state in states for note in _notes(state, reference)]
+    if len(counted) < 2:
+        notes.append("only one answer counts, so its residuals alone are tested")
     return Crosscheck(
         network=network,
         answers=answers,

@@ -50,6 +50,8 @@ def explain(prepared: PreparedNetwork) -> Iterator[str]:
         yield from _cut_off(prepared, dry)
     if narrow := _placeholders(snapshot):
         yield f"{_describe(narrow)}, and so carry next to no water"
+    if prepared.demand and prepared.demand.name == "heaviside":
+        yield "the heaviside relation steps at the minimum pressure: no service pressure is used"
     if prepared.switched:
         names = listed([snapshot.links[index].id for index in prepared.switched])
         yield f"switched by a pressure control, or stopped with nowhere to pump: {names}"
