@@ -10,6 +10,7 @@ import math
 from statistics import mean
 
 import wdsmodels as wds
+from hydraulics import print_table
 from wdsmodels.analysis import epanet
 from wdsmodels.papers import ivetic, zheng
 from wdsmodels.papers.bundled import NEEDS_BENCHMARKS, bundled, is_available
@@ -18,9 +19,8 @@ TIME_LIMIT = 10
 
 
 def seeded_runs(seeds):
-    print("| Problem | Method | Best known reached | Paper | Mean cost | Evaluations to it | Paper "
-          "| Longest run, s |")  # fmt: skip
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    yield ["Problem", "Method", "Best known reached", "Paper", "Mean cost", "Evaluations to it",
+           "Paper", "Longest run, s"]  # fmt: skip
     for name, (best_known, printed) in zheng.BENCHMARKS.items():
         problem = bundled(name)
         for method in (*printed, "ga") if name == "new-york" else printed:
@@ -30,7 +30,7 @@ def seeded_runs(seeds):
             hits = [run for run in runs if (run.cost or math.inf) < best_known + 1]
             counts = [run.details["evaluations_to_best"] for run in hits]
             share, evaluations = printed.get(method, (None, None))
-            cells = (
+            yield [
                 name,
                 method,
                 f"{len(hits)} of {seeds}",
@@ -39,13 +39,11 @@ def seeded_runs(seeds):
                 f"{mean(counts):,.0f}" if counts else "",
                 f"{evaluations:,}" if evaluations else "",
                 f"{max(run.seconds for run in runs):.1f}",
-            )
-            print(f"| {' | '.join(cells)} |", flush=True)
+            ]
 
 
 def evaluators(generations):
-    print("| Problem | Evaluator | Fitness | Paper | Verified cost | CPU s | Speed-up | Paper |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    yield ["Problem", "Evaluator", "Fitness", "Paper", "Verified", "CPU s", "Speed-up", "Paper"]
     for name, printed in ivetic.PRINTED.items():
         problem, reference = bundled(name), None
         for evaluator, (fitness, speedup) in printed.items():
@@ -53,7 +51,7 @@ def evaluators(generations):
                 continue
             run = ivetic.timed_runs(problem, evaluator, generations, ivetic.SEEDS[name])
             reference = run.seconds if evaluator == "R" else reference
-            cells = (
+            yield [
                 name,
                 evaluator,
                 f"{run.fitness:,.0f}",
@@ -62,8 +60,7 @@ def evaluators(generations):
                 f"{run.seconds:.2f}",
                 f"{reference / run.seconds:.1f}" if reference else "needs EPANET",
                 speedup or "",
-            )
-            print(f"| {' | '.join(cells)} |", flush=True)
+            ]
 
 
 def main():
@@ -75,10 +72,9 @@ def main():
     if not is_available("new-york"):
         raise SystemExit(NEEDS_BENCHMARKS)
     if arguments.only != "evaluators":
-        seeded_runs(arguments.seeds)
-        print()
+        print_table(seeded_runs(arguments.seeds))
     if arguments.only != "seeds":
-        evaluators(arguments.generations)
+        print_table(evaluators(arguments.generations))
 
 
 if __name__ == "__main__":

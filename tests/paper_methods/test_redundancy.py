@@ -36,7 +36,7 @@ def test_the_exact_cover_matches_enumeration(example):
     subsets = (set(s) for n in range(len(spare) + 1) for s in itertools.combinations(spare, n))
     covers = [links for links in subsets if all(links & members for members in sets.values())]
     best = min(covers, key=lambda links: sum(map(graph.least_cost, links)))
-    assert redundancy.cheapest_cover(graph, sets) == best
+    assert redundancy.cheapest_cover(graph, sets) == (best, True)
 
 
 def test_a_parallel_link_is_the_last_resort():

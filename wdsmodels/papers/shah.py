@@ -152,7 +152,7 @@ def _two_source_redundancy(sizer: Sizer, forest: Links) -> list[Row]:
     printed = trees.pricing(sizer, forest, "linear")(links_named(graph, PRINTED_TREE))
     assert printed is not None
     sets = reconnecting_sets(graph, printed.links)
-    greedy, exact = greedy_cover(graph, sets), cheapest_cover(graph, sets)
+    greedy, exact = greedy_cover(graph, sets), cheapest_cover(graph, sets)[0]
     first, *_, last = sizing_loop(sizer, printed, greedy)
     failing = " ".join(margin.id for margin in first.violations)
     lowest = np.array([graph.problem.cases[0].lowest_heads])

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from wdsmodels.formulations.reference import largest_design
 from wdsmodels.methods import de
 from wdsmodels.methods.decomposition.passes import Passes, coarse_grids, fine_grids
 from wdsmodels.methods.decomposition.subnetworks import decompose
 from wdsmodels.methods.evolution.differential import Settings
-from wdsmodels.methods.evolution.space import Space
 from wdsmodels.methods.options import check_count, check_positive
 from wdsmodels.methods.run import Run
 from wdsmodels.methods.workers import pool
@@ -24,7 +24,7 @@ def solve(
     coarse_step: float = 1.0,
     fine_step: float = 0.1,
     fine_range: float = 2.0,
-    exact_limit: int = 600_000,
+    exact_limit: int = 1_000_000,
     population: int | None = None,
     weight: float | None = None,
     crossover: float = 0.8,
@@ -51,7 +51,7 @@ def solve(
 
     run.begin("coarse pass")
     # A pass has no design until it ends, so an interrupted run would have none either.
-    run.offer(design_from_choices(problem, Space(problem).counts - 1))
+    run.offer(largest_design(problem))
     grids = coarse_grids(problem, root, coarse_step)
     first_fit(*np.zeros((3, 1, 1)))  # compiled before workers fork and the time is shared out
     with pool(run) as executor:

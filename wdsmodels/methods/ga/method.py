@@ -20,9 +20,7 @@ from wdssolvers.arrays import Floats, Ints
 USES = {"seed", "start"}
 
 _GENERATIONS_PER_PIPE = 5
-_LINKS_PER_GENERATION = (
-    50_000  # a large network needs many generations more than a large population
-)
+_LINKS_PER_GENERATION = 50_000  # a large network gains more from generations than from numbers
 _CHAMPIONS_PER_CHECK = 200
 
 
@@ -126,10 +124,8 @@ class _Breeder:
     fittest: Ints = field(init=False)
 
     def __post_init__(self) -> None:
-        self.rng, self.exact = (
-            np.random.default_rng(self.run.seed),
-            Evaluator(self.run.problem, workers=1),
-        )
+        self.rng = np.random.default_rng(self.run.seed)
+        self.exact = Evaluator(self.run.problem, workers=1)
 
     def breed(self) -> bool:
         """Run one population from random genes, and say whether it found anything better."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from wdsmodels.analysis.demand import PressureDemand
+from wdsmodels.analysis.notes import listed
 from wdsmodels.analysis.simulate import steady_state
 from wdsmodels.methods.layout.graph import CandidateGraph
 from wdsmodels.methods.layout.redundancy import single_path_junctions
@@ -13,7 +14,6 @@ from wdsmodels.problem.cases import Case
 from wdssolvers import outflow
 
 _LEAST_SERVICE_PRESSURE = 0.1  # m: for junctions that have no minimum, as in EPANET
-_NAMED = 10
 
 
 def report_failures(run: Run, graph: CandidateGraph) -> None:
@@ -24,8 +24,7 @@ def report_failures(run: Run, graph: CandidateGraph) -> None:
     exposed = [graph.network.junctions[j].id for j in single_path_junctions(graph, laid)]
     run.details["single_path_junctions"] = exposed
     if exposed:
-        more = f" and {len(exposed) - _NAMED} more" if len(exposed) > _NAMED else ""
-        run.notes.append(f"One failure can cut off junctions {', '.join(exposed[:_NAMED])}{more}.")
+        run.notes.append(f"One failure can cut off junctions {listed(exposed, most=10)}.")
 
     links, shares = graph.ids(laid | graph.existing), {}
     for link in links:

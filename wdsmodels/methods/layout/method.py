@@ -94,11 +94,10 @@ def _allow(run: Run, sizer: Sizer, share: float) -> None:
 
 def _covers(run: Run, graph: CandidateGraph, tree: Links) -> dict[str, Links]:
     sets = reconnect.reconnecting_sets(graph, tree | graph.compulsory)
-    return {
-        "none": frozenset(),
-        "greedy": reconnect.greedy_cover(graph, sets),
-        "exact": reconnect.cheapest_cover(graph, sets, max(1.0, run.remaining / 10)),
-    }
+    exact, proven = reconnect.cheapest_cover(graph, sets, max(1.0, run.remaining / 10))
+    if not proven:
+        run.notes.append("The time limit ended the search for the cheapest cover, unproven.")
+    return {"none": frozenset(), "greedy": reconnect.greedy_cover(graph, sets), "exact": exact}
 
 
 def _complete(run: Run, sizer: Sizer, searched: Searched, added: Links, gradient: bool) -> None:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from itertools import pairwise
 
-from wdsmodels.backends.solve import solve
+from wdsmodels.backends.highs import HighsSolver
 from wdsmodels.formulations.cover import cover
 from wdsmodels.methods.layout.graph import CandidateGraph, Links
 
@@ -58,10 +58,16 @@ def greedy_cover(graph: CandidateGraph, sets: ReconnectingSets) -> Links:
     return frozenset(chosen)
 
 
-def cheapest_cover(graph: CandidateGraph, sets: ReconnectingSets, seconds: float = 60.0) -> Links:
-    """Return the links that meet every set at least cost, each priced at its smallest size."""
+def cheapest_cover(
+    graph: CandidateGraph, sets: ReconnectingSets, seconds: float | None = None
+) -> tuple[Links, bool]:
+    """Return the links that meet every set at least cost, each priced at its smallest size, and
+    whether that was proven in time. If it was not, they cost no more than the greedy rule's."""
     if not any(sets.values()):
-        return frozenset()
+        return frozenset(), True
     model = cover(sets, {link: graph.least_cost(link) for link in graph.new})
-    solve(model, time_limit=seconds)
-    return frozenset(link for link in model.candidates if model.build[link].value > 0.5)
+    greedy = greedy_cover(graph, sets)
+    model.build.set_values({link: float(link in greedy) for link in model.candidates})
+    outcome = HighsSolver(model).solve(time_limit=seconds, gap=0, warm_start=True)
+    chosen = frozenset(link for link in model.candidates if model.build[link].value > 0.5)
+    return chosen, outcome.status == "optimal"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdsmodels.analysis.verify import Verdict, choices_from_design, verify
+from wdsmodels.formulations.reference import largest_design
 from wdsmodels.methods.layout.graph import CandidateGraph, Links
 from wdsmodels.methods.split_pipe_sizing import Sizing, SplitPipeSizing
 from wdsmodels.problem.design import Design, design_from_choices
@@ -54,10 +55,8 @@ class Sizer:
 
     def widest(self, links: Links) -> Design:
         """Return the design that lays these links, and no others, at their largest size."""
-        decisions = self.problem.decisions
-        design = design_from_choices(self.problem, [len(each.options) - 1 for each in decisions])
         absent = dict.fromkeys(self.graph.ids(self.graph.new - links), ())
-        return Design({**design.segments, **absent})
+        return Design({**largest_design(self.problem).segments, **absent})
 
     def at_simulated_flows(self, links: Links, verdict: Verdict) -> Sized | None:
         """Size the links for the flows of a simulated design."""
