@@ -18,10 +18,11 @@ if TYPE_CHECKING:
     from wdsmodels.backends.solve import solve
     from wdsmodels.errors import InputError, SolveError, UnsupportedError, WdsError
     from wdsmodels.methods.entry import design
+    from wdsmodels.methods.offered import check
     from wdsmodels.methods.result import Check, Result
-    from wdsmodels.methods.stored import check, read_result
+    from wdsmodels.methods.stored import read_result
     from wdsmodels.network.elements import Junction, Pipe, Pump, Reservoir, Tank, Valve
-    from wdsmodels.network.interop import from_wntr, to_networkx
+    from wdsmodels.network.interop import to_networkx
     from wdsmodels.network.network import HazenWilliams, Network, Options
     from wdsmodels.network.reader import read_network
     from wdsmodels.network.writer import write_network
@@ -63,7 +64,6 @@ __all__ = [
     "design",
     "export_model",
     "formulations",
-    "from_wntr",
     "read_catalogue",
     "read_network",
     "read_problem",
@@ -83,10 +83,11 @@ _HOMES = {
     "backends.solve": ("solve",),
     "errors": ("InputError", "SolveError", "UnsupportedError", "WdsError"),
     "methods.entry": ("design",),
+    "methods.offered": ("check",),
     "methods.result": ("Check", "Result"),
-    "methods.stored": ("check", "read_result"),
+    "methods.stored": ("read_result",),
     "network.elements": ("Junction", "Pipe", "Pump", "Reservoir", "Tank", "Valve"),
-    "network.interop": ("from_wntr", "to_networkx"),
+    "network.interop": ("to_networkx",),
     "network.network": ("HazenWilliams", "Network", "Options"),
     "network.reader": ("read_network",),
     "network.writer": ("write_network",),

@@ -75,7 +75,7 @@ def legend_of(axes):
 
 
 def test_plots_key_the_sizes_and_mark_what_binds(result):
-    sizes = ["25.4", "101.6", "254", "406.4", "457.2"]
+    sizes = ["1", "4", "10", "16", "18"]
     assert legend_of(result.plot(ax=Figure().subplots())) == [*sizes, "source", "binding limit"]
     at_night = result.plot("pressure", loading="night", ax=Figure().subplots())
     assert "binding limit" not in legend_of(at_night)
@@ -83,6 +83,39 @@ def test_plots_key_the_sizes_and_mark_what_binds(result):
     assert of_state.get_legend().get_title().get_text() == "Velocity (m/s)"
     with pytest.raises(wds.InputError, match="cannot plot by"):
         result.plot("colour")
+
+
+def test_a_size_looks_the_same_on_every_map_of_a_problem(result):
+    def looks(design):
+        legend = wds.check(result.problem, design).plot(ax=Figure().subplots()).get_legend()
+        return {k.get_label(): (k.get_color(), k.get_linewidth()) for k in legend.legend_handles}
+
+    first, second = looks(BEST), looks(dict.fromkeys(BEST, 18 * INCH) | {"1": 24 * INCH})
+    assert first["18"] == second["18"] != second["24"]
+
+
+def test_labels_give_ids_and_the_mapped_value(result):
+    def labels(*by, **options):
+        axes = result.plot(*by, ax=Figure().subplots(), **options)
+        return {text.get_text() for text in axes.texts}
+
+    assert labels() == set("1234567")
+    assert labels(labels=False) == set()
+    assert {"1\n18 in", "8\n1 in", "7"} <= labels(labels=True)
+    assert {"6\n30.4 m", "8"} <= labels("pressure", labels=True)
+
+
+def test_many_sizes_are_keyed_in_classes():
+    sizes = [0.1 + 0.01 * k for k in range(20)]
+    network = wds.Network(
+        reservoirs=[wds.Reservoir("0", head=50)],
+        junctions=[wds.Junction(str(k + 1), demand=0.001) for k in range(20)],
+        pipes=[wds.Pipe(f"p{k}", str(k), str(k + 1), 10, d, 130) for k, d in enumerate(sizes)],
+    )
+    problem = wds.Problem(network, wds.Catalogue(sizes, sizes), wds.Limits(min_pressure=1))
+    axes = wds.check(problem, network).plot(ax=Figure().subplots())
+    assert legend_of(axes)[:2] == ["under 120", "120 to 140"]
+    assert [len(lines.get_segments()) for lines in axes.collections] == [2] * 10
 
 
 def test_a_grid_without_coordinates_is_laid_out_as_one(result):

@@ -47,6 +47,23 @@ def test_nearest_design_is_written_and_marked(problem, monkeypatch, tmp_path):
     assert wds.read_network(tmp_path / "design.inp").title.startswith("INFEASIBLE")
 
 
+def test_a_shortfall_only_where_no_water_is_drawn_is_pointed_out(problem, monkeypatch):
+    def pointed_out(demand_at):
+        loading = wds.Loading("high", demand_at, limits=wds.Limits(min_pressure_at={"6": 60}))
+        result = wds.design(replace(problem, loadings=[loading]))
+        assert not result.feasible
+        return any("demand_nodes_only" in note for note in result.notes)
+
+    use_method(monkeypatch, offering(LARGEST))
+    assert pointed_out({"6": 0})
+    assert not pointed_out({})
+
+
+def test_a_column_of_diameters_is_a_design(problem):
+    column = wds.check(problem, BEST).pipes["diameter"]
+    assert wds.check(problem, column).cost == pytest.approx(419_000)
+
+
 def test_interrupt_returns_the_best_so_far(problem, monkeypatch, tmp_path):
     def solve(run):
         offering(LARGEST, BEST)(run)

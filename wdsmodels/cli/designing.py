@@ -9,7 +9,7 @@ from pathlib import Path
 from wdsmodels.analysis.verify import Verdict
 from wdsmodels.cli.terminal import show, show_json, show_points, show_table, show_verdict, tell
 from wdsmodels.errors import InputError
-from wdsmodels.methods import stored
+from wdsmodels.methods import offered
 from wdsmodels.methods.entry import Job
 from wdsmodels.methods.result import Result
 from wdsmodels.problem.problem import Problem
@@ -107,7 +107,7 @@ def _show_bill_and_margins(problem: Problem, verdict: Verdict) -> None:
 
 def check(problem: Problem, path: Path, *, as_json: bool) -> bool:
     """Judge the design in a file, and return whether it passes."""
-    found = stored.check(problem, path)
+    found = offered.check(problem, path)
     if as_json:
         show_json(found.to_dict())
         return found.feasible

@@ -14,12 +14,13 @@ from typing import Any
 from numba.core.event import install_listener
 
 from wdsmodels.analysis.verify import choices_from_design
+from wdsmodels.analysis.verify.wording import describe_dry_shortfall
 from wdsmodels.errors import InputError, SolveError
 from wdsmodels.methods.budget import Budget
+from wdsmodels.methods.offered import Offered, starting_design
 from wdsmodels.methods.registry import Method, load_method
 from wdsmodels.methods.result import OPTIMAL_GAP, Result
 from wdsmodels.methods.run import Run
-from wdsmodels.methods.stored import Offered, starting_design
 from wdsmodels.problem.design import design_from_choices
 from wdsmodels.problem.problem import Problem
 
@@ -109,7 +110,7 @@ class Job:
             except KeyboardInterrupt:
                 interrupted = True
                 run.notes.append(f"Interrupted after {run.elapsed:.1f} s.")
-        if budget.extension > 0.05 * self.seconds:
+        if budget.extension > max(1.0, 0.05 * self.seconds):
             run.notes.append(f"This first run took {budget.extension:.0f} s longer, to compile.")
         return self._result(run, interrupted)
 
@@ -216,7 +217,8 @@ def _explain_failure(run: Run) -> None:
     if run.best is not None and math.isinf(run.cost):
         from wdsmodels.analysis.diagnosis import diagnose
 
-        run.notes += [note for note in diagnose(run.problem, run.best) if note not in run.notes]
+        reasons = diagnose(run.problem, run.best) + describe_dry_shortfall(run.best)
+        run.notes += [note for note in reasons if note not in run.notes]
 
 
 def _recorded(value: Any) -> Any:

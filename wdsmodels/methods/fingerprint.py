@@ -1,14 +1,64 @@
-"""Tell whether a stored result belongs to a problem: a bound proves nothing about another."""
+"""Tell whether a stored result belongs to a problem: a bound proves nothing about another.
+
+Results keep the digest, so it must be the same in every release. It is taken over public names
+and values only. A field at its default is left out, which lets a class gain fields; the order of
+fields and keys, the type of a container and the last bits of a number play no part.
+"""
 
 import hashlib
+import json
+import math
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from typing import Any
 
 from wdsmodels.problem.problem import Problem
+
+_OF_NETWORK = (
+    *("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves"),
+    *("controls", "patterns", "options"),
+)
+_OF_PROBLEM = ("catalogue", "limits", "pipes", "cleaning", "loadings", "lifts")
+_BITS = 30  # about nine digits; rounding in decimal would meet ties in typed numbers
 
 
 def fingerprint(problem: Problem) -> str:
     """Return a digest of everything that decides a design's cost and feasibility."""
-    network = problem.network
-    hydraulics = (network.nodes, network.links, network.controls, network.patterns, network.options)
-    decisions = (problem.catalogue, problem.pipes, problem.cleaning, problem.lifts)
-    text = repr((hydraulics, decisions, problem.limits, problem.loadings))
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+    network = {name: getattr(problem.network, name) for name in _OF_NETWORK}
+    stated = {name: getattr(problem, name) for name in _OF_PROBLEM} | {"network": network}
+    text = json.dumps(_canonical(stated), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _canonical(value: Any) -> Any:
+    if value is None or isinstance(value, str):
+        return value
+    if is_dataclass(value):
+        kind: Any = type(value)
+        return {
+            name: held
+            for name, default in _defaults(kind).items()
+            if (held := _canonical(getattr(value, name))) != default
+        }
+    if isinstance(value, Mapping):
+        return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, Iterable):
+        return [_canonical(item) for item in (sorted(value) if isinstance(value, Set) else value)]
+    return _rounded(float(value))
+
+
+@cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    defaults = {
+        field.name: field.default if field.default_factory is MISSING else field.default_factory()
+        for field in fields(kind)
+    }
+    return {name: x if x is MISSING else _canonical(x) for name, x in defaults.items()}
+
+
+def _rounded(number: float) -> float:
+    if not math.isfinite(number):
+        return number
+    mantissa, exponent = math.frexp(number)
+    return math.ldexp(round(mantissa * 2**_BITS), exponent - _BITS)

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from wdsmodels import __version__
 from wdsmodels.analysis.verify import Verdict
 from wdsmodels.analysis.verify.built import without_unbuilt_duplicates
 from wdsmodels.analysis.verify.records import node_records, pipe_decisions, pipe_records
@@ -27,6 +28,13 @@ OPTIMAL_GAP = 1e-4
 
 Status = Literal["optimal", "feasible", "infeasible", "no-solution"]
 
+RUN_FACTS = ("method", "seconds", "interrupted", "settings", "notes", "details")
+
+# The index and columns of each table, which it has even when there is no design to fill it.
+_PIPES = "pipe action start end length diameter roughness cost flow velocity"
+_NODES = "junction loading elevation demand head pressure min_pressure max_pressure margin"
+_MARGINS = "id loading limit value required margin"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Judged:
@@ -41,24 +49,24 @@ class Judged:
 
     @cached_property
     def network(self) -> Network:
-        """The network as built."""
+        """The network as built. Raises SolveError if there is no design."""
         verdict = self._judged
         return without_unbuilt_duplicates(self.problem, verdict.design, verdict.network)
 
     @cached_property
     def pipes(self) -> pd.DataFrame:
         """A row for each decided pipe, or for each part of a split one."""
-        return _frame(pipe_records(self.problem, self._judged), "pipe")
+        return _frame(_PIPES, pipe_records(self.problem, self._verdict) if self._verdict else [])
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
         """A row for each junction in each loading."""
-        return _frame(node_records(self._judged), "junction")
+        return _frame(_NODES, node_records(self._verdict) if self._verdict else [])
 
     @cached_property
     def margins(self) -> pd.DataFrame:
         """A row for each limit in each loading, tightest first."""
-        return _frame(plain(self._judged.margins()), "id")
+        return _frame(_MARGINS, plain(self._verdict.margins()) if self._verdict else [])
 
     @property
     def failures(self) -> list[str]:
@@ -66,17 +74,26 @@ class Judged:
         return describe_failures(self._verdict) if self._verdict else []
 
     def plot(
-        self, by: str = "diameter", *, loading: str | None = None, ax: Axes | None = None
+        self,
+        by: str = "diameter",
+        *,
+        loading: str | None = None,
+        labels: bool | None = None,
+        ax: Axes | None = None,
     ) -> Axes:
-        """Map the design by "diameter", "pressure" or "velocity", in the first or named loading."""
+        """Map the design by "diameter", "pressure" or "velocity", in the first or named loading.
+
+        ``labels=True`` writes every id and mapped value, and False none. By default only the
+        nodes of a small network are named. Raises SolveError if there is no design.
+        """
         from wdsmodels.report.plots import plot_design
 
-        return plot_design(self.problem, self._judged, by, loading=loading, ax=ax)
+        return plot_design(self.problem, self._judged, by, loading=loading, labels=labels, ax=ax)
 
     @property
     def _judged(self) -> Verdict:
         if self._verdict is None:
-            raise SolveError("the run ended before it had any design to show")
+            raise SolveError("this result has no design, not even an infeasible one; see its notes")
         return self._verdict
 
     def _findings(self) -> dict[str, Any]:
@@ -120,6 +137,7 @@ class Check(Judged):
 class Result(Judged):
     """The outcome of a design run. With no feasible design, the tables show the nearest one.
 
+    They are empty if there is none, as when nothing tried obeys the user's constraints.
     ``history`` holds (seconds, cost) of each better feasible design. ``lower_bound`` is proven,
     and infinite when no design can be feasible.
     """
@@ -156,13 +174,12 @@ class Result(Judged):
         """Return what ``result.json`` holds."""
         nearest = self._verdict.cost if self._verdict and not self.feasible else None
         headline = ("status", "cost", "lower_bound", "gap")
-        run = ("method", "seconds", "interrupted", "settings", "notes", "details", "history")
         return plain(
-            {"format": 1}
+            {"format": 1, "version": __version__}
             | {name: getattr(self, name) for name in headline}
             | {"nearest_cost": nearest, "currency": self.problem.currency or None}
             | self._findings()
-            | {name: getattr(self, name) for name in run}
+            | {name: getattr(self, name) for name in (*RUN_FACTS, "history")}
             | {"problem": {"title": self.problem.title, "fingerprint": fingerprint(self.problem)}}
         )
 
@@ -183,7 +200,8 @@ class Result(Judged):
         return f"<Result of {self.method}: {self.status}{cost}{gap}>"
 
 
-def _frame(records: list[dict[str, Any]], index: str) -> pd.DataFrame:
+def _frame(headings: str, records: list[dict[str, Any]]) -> pd.DataFrame:
     import pandas as pd
 
-    return pd.DataFrame(records).set_index(index) if records else pd.DataFrame()
+    columns = headings.split()
+    return pd.DataFrame(records, columns=columns).set_index(columns[0])

@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 import tempfile
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wdsmodels.errors import InputError
-from wdsmodels.files import decode
 from wdsmodels.network.network import Network
-from wdsmodels.network.reader import parse_network
 from wdsmodels.network.spelling import shown
-from wdsmodels.network.validation import check_supply
 
 if TYPE_CHECKING:
     import networkx
 
 
-def from_wntr(model: Any) -> Network:
-    """Return the network of a WNTR ``WaterNetworkModel``, as WNTR would hand it to EPANET.
+def is_wntr_model(value: object) -> bool:
+    """Recognise a ``WaterNetworkModel`` without importing WNTR, which may not be installed."""
+    return hasattr(value, "junction_name_list")
 
-    The model is not changed. Its quality, energy and rules are kept for ``write_network``.
-    """
-    if not hasattr(model, "junction_name_list"):
-        raise InputError(f"expected a WNTR WaterNetworkModel, not {shown(model)}")
+
+def wntr_bytes(model: Any) -> bytes:
+    """Return the input file that WNTR would hand to EPANET. The model is not changed."""
     from wntr.epanet import InpFile
 
     for name, node in model.nodes():
@@ -33,11 +30,7 @@ def from_wntr(model: Any) -> Network:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.inp")
         InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units, version=2.2)
-        network = parse_network(*decode(path.read_bytes()), Path("<WNTR model>"))
-    check_supply(network)
-    # WNTR puts a node that has no coordinates at the origin.
-    placed = any(point != (0, 0) for point in network.coordinates.values())
-    return network if placed else replace(network, coordinates={})
+        return path.read_bytes()
 
 
 def to_networkx(network: Network) -> networkx.MultiDiGraph:

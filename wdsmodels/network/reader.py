@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain, groupby
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from wdsmodels.errors import InputError
-from wdsmodels.files import read_text
+from wdsmodels.files import decode, read_text
 from wdsmodels.network import columns
 from wdsmodels.network.elements import (
     Control,
@@ -27,6 +28,7 @@ from wdsmodels.network.elements import (
     Valve,
     ValveKind,
 )
+from wdsmodels.network.interop import is_wntr_model, wntr_bytes
 from wdsmodels.network.network import Network, Origin
 from wdsmodels.network.scales import UNBOUNDED, Scales
 from wdsmodels.network.sections import Sections, with_decimal_points
@@ -46,16 +48,32 @@ _LEVELS: dict[str, Any] = {"ABOVE": "above", "BELOW": "below"}
 _TIMERS: dict[str, Any] = {"TIME": "time", "CLOCKTIME": "clock"}
 
 
-def read_network(path: str | Path) -> Network:
-    """Read an EPANET ``.inp`` file into a network in SI units.
+def read_network(source: str | PathLike[str] | Any) -> Network:
+    """Read an EPANET ``.inp`` file, or a WNTR ``WaterNetworkModel``, into a network in SI units.
 
     Raises InputError, with the file, line and cause, for anything that is wrong with it.
     """
-    path = Path(path)
+    if is_wntr_model(source):
+        return as_network(source)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"expected the path of an .inp file or a WNTR model, not {shown(source)}")
     with _collector_paused():
-        network = parse_network(*read_text(path), path)
+        network = parse_network(*read_text(Path(source)), Path(source))
         check_supply(network)
     return network
+
+
+def as_network(value: object) -> Network:
+    """Return a network as it is, and convert a WNTR model."""
+    if isinstance(value, Network):
+        return value
+    if not is_wntr_model(value):
+        raise InputError(f"expected a network, as read_network returns, not {shown(value)}")
+    network = parse_network(*decode(wntr_bytes(value)), Path("<WNTR model>"))
+    check_supply(network)
+    # WNTR puts a node that has no coordinates at the origin.
+    placed = any(point != (0, 0) for point in network.coordinates.values())
+    return network if placed else replace(network, coordinates={})
 
 
 def parse_network(text: str, encoding: str, path: Path) -> Network:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from wdsmodels.problem.validation import check_catalogue
 
@@ -17,6 +17,7 @@ class Catalogue:
     diameters: Sequence[float]
     costs: Sequence[float]
     roughness: Sequence[float] | None = None
+    _: KW_ONLY
     optional: bool = False
 
     def __post_init__(self) -> None:
@@ -57,6 +58,7 @@ class PipeGroup:
     """
 
     ids: Sequence[str]
+    _: KW_ONLY
     optional: bool = False
     costs: Sequence[float] | None = None
     diameters: Sequence[float] | None = None
@@ -87,6 +89,7 @@ class Loading:
 
     name: str
     demand_at: Mapping[str, float] = field(default_factory=dict)
+    _: KW_ONLY
     demand_factor: float = 1.0
     time: float = 0.0
     closed: Sequence[str] = ()

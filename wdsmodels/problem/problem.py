@@ -1,12 +1,14 @@
 """A least-cost design problem."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from wdsmodels.errors import InputError
+from wdsmodels.network.interop import is_wntr_model
 from wdsmodels.network.network import Network
+from wdsmodels.network.reader import as_network
 from wdsmodels.network.spelling import shown
 from wdsmodels.problem.cases import Case, load_cases
 from wdsmodels.problem.decisions import Decision, candidate_network, list_decisions
@@ -32,12 +34,15 @@ class Problem:
     cleaning: Sequence[Cleaning] = ()
     loadings: Sequence[Loading] = ()
     lifts: Sequence[Lift] = ()
+    _: KW_ONLY
     title: str = ""
     currency: str = ""
     path: Path | None = field(default=None, compare=False)
     tables: Sequence[Path] = field(default=(), compare=False)  # other files it was read from
 
     def __post_init__(self) -> None:
+        if is_wntr_model(self.network):
+            object.__setattr__(self, "network", as_network(self.network))
         for name, kind in _PARTS.items():
             if not isinstance(value := getattr(self, name), kind):
                 raise InputError(f"{name} must be a {kind.__name__}, not {shown(value)}")

@@ -22,7 +22,7 @@ from wdsmodels.network.spelling import (
 )
 from wdsmodels.network.units import DAY, unit_size, unit_sizes
 from wdsmodels.network.validation import check_number
-from wdsmodels.problem.document import Document, entries
+from wdsmodels.problem.document import Document, entries, fold
 from wdsmodels.problem.instances import benchmark_network, problem_path
 from wdsmodels.problem.parts import Catalogue, Cleaning, Lift, Limits, Loading, PipeGroup
 from wdsmodels.problem.problem import Problem
@@ -107,12 +107,12 @@ class _Reader:
 
     def __init__(self, path: Path, content: dict[str, Any]) -> None:
         self.path = path
-        self.content = entries(content, _KEYS)
-        version = self.content.get("format", 1)
+        # First, so that a file of a later format is not refused for its new keys.
+        version = {fold(key): value for key, value in content.items()}.get("format", 1)
         if str(version) not in ("1", "1.0"):
             with part("format"):
                 raise InputError(f"this version reads format = 1, not {shown(version)}")
-        entries(content, _KEYS, required=("network", "catalogue"))
+        self.content = entries(content, _KEYS, required=("network", "catalogue"))
         self.mark = decimal_mark(split_unit(split_currency(x)[0])[0] for x in _texts(content))
         self.currency = ""
         self.tables: list[Path] = []

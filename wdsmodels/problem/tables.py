@@ -73,7 +73,10 @@ def read_price_list(
         usual = units.get("roughness", network.units.roughness.size if network else 1.0)
         sizes = unit_sizes("roughness")
         if network and network.options.headloss != "D-W" and table.unit(rough, sizes):
-            cause = f"the roughness is a length, but the network uses {network.options.headloss}"
+            cause = (
+                f"the roughness is a length, but the network uses {network.options.headloss}; "
+                "give it in that formula's terms, or drop the column and each pipe keeps its own"
+            )
             raise InputError(cause, table.path, table.sheet.header_line)
         for (_, cells), diameter in zip(table.rows, diameters, strict=True):
             cells[rough] = cells[rough] if diameter else 0.0

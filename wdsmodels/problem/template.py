@@ -39,7 +39,7 @@ costs = {costs}
 min_pressure = {min_pressure}
 # max_pressure = {max_pressure}
 # max_velocity = {max_velocity}
-# demand_nodes_only = true  # no limits at junctions that draw no water
+{unless_pumped}demand_nodes_only = true  # no limits at junctions that draw no water
 # exempt = [{junction}]  # no limits at these junctions
 # min_pressure_at = {{ {junction} = {min_pressure} }}  # or a table: "limits.csv"
 
@@ -85,6 +85,8 @@ def problem_template(network_path: str | Path, folder: str | Path = ".") -> str:
         min_pressure=f"{pressure:g}",
         max_pressure=f"{3 * pressure:g}",
         fire_pressure=f"{pressure / 2:g}",
+        # No size of pipe gives pressure beside a tank or at a pump's suction.
+        unless_pumped="" if network.tanks or network.pumps else "# ",
         max_velocity=round(2 / units.velocity.size),
         fire_flow=0.03 / units.flow.size,
         junction=_quoted(network.junctions[-1].id),

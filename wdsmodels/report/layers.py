@@ -21,6 +21,7 @@ from wdsmodels.network.elements import Pipe
 from wdsmodels.network.network import Network
 from wdsmodels.network.units import Unit
 from wdsmodels.problem.problem import Problem
+from wdsmodels.report.sizes import SizeScale, catalogue_scale, usual_scale
 from wdsmodels.report.words import round_step
 from wdssolvers.arrays import Floats, Ints
 
@@ -48,15 +49,37 @@ class Key:
 
 
 @dataclass(frozen=True, eq=False)
+class Reading:
+    """The mapped quantity in each pipe, or at each junction, in the unit that people see."""
+
+    name: str
+    unit: Unit
+    values: Floats
+    form: str
+    at_junctions: bool = False
+
+    @property
+    def texts(self) -> list[str]:
+        return [
+            f"{self.form.format(value)} {self.unit.label}" if math.isfinite(value) else ""
+            for value in self.values
+        ]
+
+
+@dataclass(frozen=True, eq=False)
 class Layer:
     """``links`` and ``junctions`` index ``keys``; those without a label stay out of the legend."""
 
-    title: str
+    reading: Reading
     keys: list[Key]
     links: Ints
     junctions: Ints
     marks: Sequence[Margin] = ()
     tolerance: float = 0.0
+
+    @property
+    def title(self) -> str:
+        return f"{self.reading.name} ({self.reading.unit.label})"
 
     @property
     def legend(self) -> list[tuple[Key, bool]]:
@@ -91,7 +114,7 @@ def state_layer(state: State, by: str) -> Layer:
     """Return the layer of one quantity in one steady state."""
     network = state.network
     if by == "diameter":
-        return _diameter_layer(network, {})
+        return _diameter_layer(network, usual_scale(network), {})
     if by == "pressure":
         return _pressure_layer(network, state.heads)
     if by == "velocity":
@@ -104,7 +127,9 @@ def design_layer(problem: Problem, verdict: Verdict, by: str, case: int) -> Laye
     cases = verdict.cases if by == "diameter" else [verdict.cases[case]]
     marks = [mark for each in cases for mark in binding_limits(verdict, each.name)]
     if by == "diameter":
-        layer = _diameter_layer(verdict.network, _not_bought(problem, verdict))
+        layer = _diameter_layer(
+            verdict.network, catalogue_scale(problem), _not_bought(problem, verdict)
+        )
     else:
         layer = state_layer(verdict.states[case], by)
         marks = [mark for mark in marks if (mark.limit == "max_velocity") == (by == "velocity")]
@@ -139,75 +164,94 @@ def _not_bought(problem: Problem, verdict: Verdict) -> dict[int, Key]:
     return keys
 
 
-def _diameter_layer(network: Network, others: dict[int, Key]) -> Layer:
-    unit = network.units.diameter
+def _diameter_layer(network: Network, scale: SizeScale, others: dict[int, Key]) -> Layer:
+    """Key each size by its place on the scale, so that it looks the same on every map."""
+    unit, steps = scale.unit, np.array(scale.steps)
     diameters = np.array([pipe.diameter for pipe in network.pipes])
-    diameters[[k for k, pipe in enumerate(network.pipes) if pipe.closed or k in others]] = np.nan
+    diameters[[pipe.closed for pipe in network.pipes]] = np.nan
+    values = diameters / unit.size
+    diameters[list(others)] = np.nan
     sizes = np.unique(diameters[np.isfinite(diameters)])
     if len(sizes) <= _MOST_CLASSES:
         labels = [f"{size / unit.size:.5g}" for size in sizes]
         classes = np.searchsorted(sizes, diameters)
     else:
-        labels, classes = _classify(diameters, unit)
-    keys = _ramp(labels, _SIZES, (0.55, 2.0))
-    return _pipe_layer(f"Diameter ({unit.label})", network, keys, classes, others)
+        sizes = steps[:: math.ceil(len(steps) / _MOST_CLASSES)]
+        edges = (sizes[1:] if len(sizes) > 1 else sizes) / unit.size
+        labels, classes = _between((diameters / unit.size).round(6), edges.round(6))
+    shares = np.interp(np.resize(sizes, len(labels)), steps, _evenly(len(steps)))
+    keys = _ramp(labels, _SIZES, (0.55, 2.0), shares)
+    return _pipe_layer(Reading("Diameter", unit, values, "{:.5g}"), network, keys, classes, others)
 
 
 def _velocity_layer(network: Network, flows: Floats) -> Layer:
     unit = network.units.velocity
-    labels, classes = _classify(pipe_velocities(network, flows), unit)
-    keys = _ramp(labels, _SPEEDS, (0.8, 1.6))
-    return _pipe_layer(f"Velocity ({unit.label})", network, keys, classes, {})
+    reading = Reading("Velocity", unit, pipe_velocities(network, flows) / unit.size, "{:.2f}")
+    labels, classes = _classify(reading.values)
+    keys = _ramp(labels, _SPEEDS, (0.8, 1.6), _evenly(len(labels)))
+    return _pipe_layer(reading, network, keys, classes, {})
 
 
 def _pressure_layer(network: Network, heads: Floats) -> Layer:
     unit = network.units.pressure
     elevations = np.array([junction.elevation for junction in network.junctions])
-    labels, classes = _classify(heads[: len(elevations)] - elevations, unit)
-    keys = [*_ramp(labels, _PRESSURES, (1.1, 1.1)), Key("no head", "#8a8a8a"), _PLAIN_LINK, _CLOSED]
-    links = np.array([len(keys) - 2 + _is_shut(link) for link in network.links], dtype=np.int64)
-    return Layer(f"Pressure ({unit.label})", keys, links, classes)
+    pressures = (heads[: len(elevations)] - elevations) / unit.size
+    labels, classes = _classify(pressures)
+    keys = _ramp(labels, _PRESSURES, (1.1, 1.1), _evenly(len(labels)))
+    keys += [Key("no head", "#8a8a8a"), _PLAIN_LINK, _CLOSED]
+    links = np.array([len(keys) - 2 + is_shut(link) for link in network.links], dtype=np.int64)
+    reading = Reading("Pressure", unit, pressures, "{:.1f}", at_junctions=True)
+    return Layer(reading, keys, links, classes)
 
 
 def _pipe_layer(
-    title: str, network: Network, keys: list[Key], classes: Ints, others: dict[int, Key]
+    reading: Reading, network: Network, keys: list[Key], classes: Ints, others: dict[int, Key]
 ) -> Layer:
     machine = Key("pump or valve", INK, 1.3)
     graded = [*keys, _PLAIN_LINK]
     chosen = [others.get(k) or graded[grade] for k, grade in enumerate(classes)]
     chosen += [machine] * (len(network.links) - len(chosen))
-    chosen = [_CLOSED if _is_shut(k) else key for k, key in zip(network.links, chosen, strict=True)]
+    chosen = [_CLOSED if is_shut(k) else key for k, key in zip(network.links, chosen, strict=True)]
     index = {key: k for k, key in enumerate(dict.fromkeys([*keys, *chosen, _PLAIN_JUNCTION]))}
     links = np.array([index[key] for key in chosen], dtype=np.int64)
     junctions = np.full(len(network.junctions), index[_PLAIN_JUNCTION])
-    return Layer(title, list(index), links, junctions)
+    return Layer(reading, list(index), links, junctions)
 
 
-def _is_shut(link: object) -> bool:
+def is_shut(link: object) -> bool:
     return isinstance(link, Pipe) and link.closed
 
 
-def _classify(values: Floats, unit: Unit) -> tuple[list[str], Ints]:
-    """Sort values into classes with round edges. NaN falls in the class after the last."""
-    values = values / unit.size
+def _classify(values: Floats) -> tuple[list[str], Ints]:
+    """Sort values into a few classes with round edges."""
     known = values[np.isfinite(values)]
     if not len(known):
         return [], np.zeros(len(values), dtype=np.int64)
     low, high = np.percentile(known, [2, 98])  # a few extremes must not flatten the picture
     step = round_step(max(high - low, 0.05 * abs(high), 0.01) / 7)
     first = math.floor(low / step) + 1
-    edges = step * np.arange(first, max(first, math.floor(high / step)) + 1)
-    between = [f"{a:g} to {b:g}" for a, b in pairwise(edges)]
-    labels = [f"under {edges[0]:g}", *between, f"{edges[-1]:g} and over"]
+    return _between(values, step * np.arange(first, max(first, math.floor(high / step)) + 1))
+
+
+def _between(values: Floats, edges: Floats) -> tuple[list[str], Ints]:
+    """Return the classes' labels, and each value's class. NaN falls in the one after the last."""
+    inner = [f"{a:g} to {b:g}" for a, b in pairwise(edges)]
+    labels = [f"under {edges[0]:g}", *inner, f"{edges[-1]:g} and over"]
     classes = np.searchsorted(edges, values, side="right")
     return labels, np.where(np.isfinite(values), classes, len(labels))
 
 
-def _ramp(labels: list[str], stops: Sequence[str], widths: tuple[float, float]) -> list[Key]:
+def _evenly(count: int) -> Floats:
+    return np.linspace(0, 1, count) if count != 1 else np.array([0.5])
+
+
+def _ramp(
+    labels: list[str], stops: Sequence[str], widths: tuple[float, float], shares: Floats
+) -> list[Key]:
+    """Return a key for each label, its share of the way along the colours and widths."""
     channels = np.array([list(bytes.fromhex(stop[1:])) for stop in stops]).T
-    shares = np.linspace(0, 1, len(labels)) if len(labels) != 1 else np.array([0.5])
     keys = []
     for label, share in zip(labels, shares, strict=True):
-        mixed = [round(np.interp(share, np.linspace(0, 1, len(stops)), c)) for c in channels]
+        mixed = [round(np.interp(share, _evenly(len(stops)), c)) for c in channels]
         keys.append(Key(label, f"#{bytes(mixed).hex()}", float(np.interp(share, (0, 1), widths))))
     return keys

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from wdsmodels.report.layers import (
     INK,
     Layer,
     design_layer,
+    is_shut,
     state_layer,
     stroke_width,
 )
@@ -29,24 +32,33 @@ if TYPE_CHECKING:
 
 _POINTS_PER_PIXEL = 0.6
 _LABEL_UP_TO = 40  # nodes
+_TEXT: dict[str, Any] = {"fontsize": 8, "color": INK, "parse_math": False}
 
 
-def plot_state(state: State, by: str = "pressure", *, ax: Axes | None = None) -> Axes:
-    """Map a steady state by "pressure", "velocity" or "diameter"."""
-    return _draw(state.network, state_layer(state, by), ax)
+def plot_state(
+    state: State, by: str = "pressure", *, labels: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """Map a steady state by "pressure", "velocity" or "diameter"; ``labels`` writes the values."""
+    return _draw(state.network, state_layer(state, by), labels, ax)
 
 
 def plot_design(
-    problem: Problem, verdict: Verdict, by: str, *, loading: str | None, ax: Axes | None
+    problem: Problem,
+    verdict: Verdict,
+    by: str,
+    *,
+    loading: str | None,
+    labels: bool | None,
+    ax: Axes | None,
 ) -> Axes:
     names = [case.name for case in verdict.cases]
     if loading is not None and loading not in names:
         raise InputError(f"there is no loading {loading!r}; choose from {', '.join(names)}")
     case = 0 if loading is None else names.index(loading)
-    return _draw(verdict.network, design_layer(problem, verdict, by, case), ax)
+    return _draw(verdict.network, design_layer(problem, verdict, by, case), labels, ax)
 
 
-def _draw(network: Network, layer: Layer, ax: Axes | None) -> Axes:
+def _draw(network: Network, layer: Layer, labels: bool | None, ax: Axes | None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -61,16 +73,40 @@ def _draw(network: Network, layer: Layer, ax: Axes | None) -> Axes:
             ax.plot(*dots.T, "o", ms=3 * width * key.width, color=key.colour, mew=0)
     ax.plot(*places.points[len(network.junctions) :].T, "s", ms=8, color=INK)
     handles = _key_handles(layer, width) + _mark_limits(ax, network, layer, places)
-    if len(network.nodes) <= _LABEL_UP_TO:
-        for node, point in zip(network.nodes, places.points, strict=True):
-            style: dict[str, Any] = {"fontsize": 8, "color": INK, "parse_math": False}
-            ax.annotate(node.id, tuple(point), (7, 7), textcoords="offset points", **style)
+    if labels:
+        values, at_junctions = layer.reading.texts, layer.reading.at_junctions
+        _label_nodes(ax, network, places, values if at_junctions else [])
+        _label_links(ax, network, places, [] if at_junctions else values)
+    elif labels is None and len(network.nodes) <= _LABEL_UP_TO:
+        _label_nodes(ax, network, places, [])
     beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
     ax.legend(handles=handles, title=layer.title, alignment="left", fontsize=9, **beside)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.06)
     ax.set_axis_off()
     return ax
+
+
+def _label_nodes(ax: Axes, network: Network, places: Positions, values: list[str]) -> None:
+    for node, point, value in zip_longest(network.nodes, places.points, values):
+        ax.annotate(_label(node.id, value), point, (7, 7), textcoords="offset points", **_TEXT)
+
+
+def _label_links(ax: Axes, network: Network, places: Positions, values: list[str]) -> None:
+    """Label each open link at its middle; links between the same nodes share one label."""
+    between: dict[frozenset[str], list[tuple[int, str]]] = defaultdict(list)
+    for k, (link, value) in enumerate(zip_longest(network.links, values)):
+        if not is_shut(link):
+            between[frozenset((link.start, link.end))].append((k, _label(link.id, value)))
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+    for twins in between.values():
+        x, y = places.middle(twins[0][0])
+        text = "\n".join(label for _, label in twins)
+        ax.text(x, y, text, ha="center", va="center", bbox=backing, **_TEXT)
+
+
+def _label(name: str, value: str | None) -> str:
+    return f"{name}\n{value}" if value else name
 
 
 def _key_handles(layer: Layer, width: float) -> list[Line2D]:

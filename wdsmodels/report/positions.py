@@ -26,7 +26,10 @@ class Positions:
         """Return the point of a limit's junction, or the middle of its pipe."""
         if limit.limit != "max_velocity":
             return self.points[network.node_index[limit.id]]
-        route = self.routes[network.link_index[limit.id]]
+        return self.middle(network.link_index[limit.id])
+
+    def middle(self, link: int) -> Floats:
+        route = self.routes[link]
         return (route[(len(route) - 1) // 2] + route[len(route) // 2]) / 2
 
 

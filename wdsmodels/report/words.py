@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from wdsmodels.analysis.verify import Margin, Verdict
 from wdsmodels.analysis.verify.records import bill_of_quantities, pipe_records
 from wdsmodels.analysis.verify.wording import LIMIT_NAMES, place_of, unit_of
-from wdsmodels.methods.result import Result
+from wdsmodels.methods.result import OPTIMAL_GAP, Result
 from wdsmodels.network.units import Unit, Units
 from wdsmodels.problem.problem import Problem
+from wdsmodels.report.sizes import trade_unit
 
 _WORK = {"new": "New pipe", "duplicate": "Parallel pipe", "cleaned": "Cleaning"}
 _MOST_SIZES = 40  # beyond this the diameters are continuous, and a line for each says nothing
@@ -52,8 +53,19 @@ def round_step(least: float) -> float:
     )
 
 
-def size(diameter: float, units: Units) -> str:
-    return f"{diameter / units.diameter.size:.5g}" if diameter > 0 else "-"
+def _size_units(problem: Problem) -> list[Unit]:
+    """Return the network's unit of diameter and, if it is another, the one sizes are sold in."""
+    return list(dict.fromkeys([problem.network.units.diameter, trade_unit(problem)]))
+
+
+def _sizes(diameter: float, units: list[Unit]) -> list[str]:
+    return [f"{diameter / unit.size:.5g}" if diameter > 0 else "-" for unit in units]
+
+
+def _size_headings(units: list[Unit]) -> list[str]:
+    return [
+        f"{name} ({unit.label})" for name, unit in zip(("Diameter", "Size"), units, strict=False)
+    ]
 
 
 def count(number: int, noun: str) -> str:
@@ -80,20 +92,19 @@ def task_of(problem: Problem) -> str:
 
 def verdict_sentence(result: Result) -> str:
     """Say what the status means, claiming no more than is proven."""
+    ruled = result.settings.get("options", {}).get("constraints") is not None
+    design = "design that obeys the constraints" if ruled else "design"
     if not result.feasible:
         nearest = " The nearest design is shown." if result._verdict else ""
         if result.status == "infeasible":
-            return f"It is proven that no design meets every limit.{nearest}"
-        if result._verdict is None:
-            return "The run ended before it had any design."
-        return f"None of the designs tried meets every limit, though one may exist.{nearest}"
+            return f"It is proven that no {design} meets every limit.{nearest}"
+        return f"No {design} was found to meet every limit, though one may exist.{nearest}"
     loadings = len(result.problem.cases)
     met = "The design meets every limit" + (f" in all {loadings} loadings" if loadings > 1 else "")
     if result.gap is None:
         return f"{met}. No lower bound is known, so a cheaper design may exist."
-    if result.status == "optimal":
-        return f"{met}, and it is proven that no design is cheaper by more than 0.01%."
-    return f"{met}, and it is proven that no design is cheaper by more than {percent(result.gap)}."
+    most = percent(OPTIMAL_GAP if result.status == "optimal" else result.gap)
+    return f"{met}, and it is proven that no {design} is cheaper by more than {most}."
 
 
 def percent(gap: float) -> str:
@@ -103,13 +114,15 @@ def percent(gap: float) -> str:
 
 def bill_listing(problem: Problem, verdict: Verdict) -> Listing:
     units, currency = verdict.network.units, problem.currency
+    sized_in = _size_units(problem)
+    no_size = [""] * len(sized_in)
     items = bill_of_quantities(problem, verdict.design)
     if len(items) > _MOST_SIZES + len(problem.catalogue.diameters):
         items = bill_of_quantities(problem, verdict.design, by_size=False)
     rows = [
         [
             _WORK[item["action"]],
-            size(item["diameter"], units),
+            *_sizes(item["diameter"], sized_in),
             f"{item['count']:,}",
             figure(item["length"], units.length, 1),
             f"{item['cost'] / item['length'] * units.length.size:,.2f}" if item["length"] else "-",
@@ -121,11 +134,11 @@ def bill_listing(problem: Problem, verdict: Verdict) -> Listing:
         if head := verdict.design.lifts.get(lift.id):
             work = f"Lift of {figure(head, units.length)} {units.length.label} at {lift.id}"
             rate = f"{lift.cost * units.length.size:,.2f}"
-            rows.append([work, "", "", "", rate, money(head * lift.cost, currency)])
+            rows.append([work, *no_size, "", "", rate, money(head * lift.cost, currency)])
     pieces, length = (sum(item[key] for item in items) for key in ("count", "length"))
     per = units.length.label
-    headings = ["Work", f"Diameter ({units.diameter.label})", "Pipes", f"Length ({per})"]
-    total = ["Total", "", f"{pieces:,}", figure(length, units.length, 1), ""]
+    headings = ["Work", *_size_headings(sized_in), "Pipes", f"Length ({per})"]
+    total = ["Total", *no_size, f"{pieces:,}", figure(length, units.length, 1), ""]
     return Listing(
         [*headings, f"Rate (per {per})", "Cost"],
         rows,
@@ -146,18 +159,18 @@ def margin_listing(margins: Iterable[Margin], units: Units) -> Listing:
 
 
 def pipe_listing(problem: Problem, verdict: Verdict) -> Listing:
-    units = verdict.network.units
+    units, sized_in = verdict.network.units, _size_units(problem)
     rows = [
         [
             *(pipe[key] for key in ("pipe", "start", "end", "action")),
-            size(pipe["diameter"], units),
+            *_sizes(pipe["diameter"], sized_in),
             figure(pipe["length"], units.length, 1),
             figure(pipe["velocity"], units.velocity),
             money(pipe["cost"], problem.currency),
         ]
         for pipe in pipe_records(problem, verdict)
     ]
-    measures = [f"Diameter ({units.diameter.label})", f"Length ({units.length.label})"]
+    measures = [*_size_headings(sized_in), f"Length ({units.length.label})"]
     speed = f"Peak velocity ({units.velocity.label})"
     return Listing(["Pipe", "From", "To", "Work", *measures, speed, "Cost"], rows, 4)
 

@@ -10,6 +10,7 @@ from typing import Any
 from wdsmodels.errors import InputError
 from wdsmodels.network.elements import Link, Node, Pipe, Pump, Reservoir
 from wdsmodels.network.network import Network
+from wdsmodels.network.reader import read_network
 from wdsmodels.problem.decisions import Decision, Option
 from wdsmodels.problem.design import Design, Segment
 from wdsmodels.problem.problem import Problem
@@ -21,8 +22,6 @@ _HYDRAULIC_OPTIONS = ("headloss", "demand_multiplier", "specific_gravity", "visc
 
 def read_design(problem: Problem, path: str | Path, *, nearest: bool = False) -> Design:
     """Return the decisions in a file. With ``nearest``, a size not on sale takes the nearest."""
-    from wdsmodels.network.reader import read_network
-
     return Submission(problem, read_network(path), nearest=nearest).design
 
 

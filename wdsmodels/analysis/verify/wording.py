@@ -41,3 +41,17 @@ def describe_failures(verdict: Verdict) -> list[str]:
     stuck = [f'the hydraulics of loading "{name}" did not converge' for name in verdict.unconverged]
     units = verdict.network.units
     return cut_off + stuck + [describe_violation(margin, units) for margin in verdict.violations]
+
+
+def describe_dry_shortfall(verdict: Verdict) -> list[str]:
+    """Say so if only junctions that draw no water fall short, as those beside tanks tend to."""
+    demands = {case.name: case.snapshot.demands for case in verdict.cases}
+    index, broken = verdict.network.node_index, verdict.violations
+    if verdict.unserved or not broken:
+        return []
+    if any(m.limit != "min_pressure" or demands[m.loading][index[m.id]] > 0 for m in broken):
+        return []
+    return [
+        "Only junctions with no demand fall short. If they need no pressure, as beside a tank or "
+        "at a pump's suction, set demand_nodes_only (--demand-nodes-only with an .inp file)."
+    ]
