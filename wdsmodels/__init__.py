@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from wdsmodels.methods.result import Check, Result
     from wdsmodels.methods.stored import read_result
     from wdsmodels.network.elements import Junction, Pipe, Pump, Reservoir, Tank, Valve
-    from wdsmodels.network.interop import to_networkx
+    from wdsmodels.network.graph import to_networkx
     from wdsmodels.network.network import HazenWilliams, Network, Options
     from wdsmodels.network.reader import read_network
     from wdsmodels.network.writer import write_network
@@ -87,7 +87,7 @@ _HOMES = {
     "methods.result": ("Check", "Result"),
     "methods.stored": ("read_result",),
     "network.elements": ("Junction", "Pipe", "Pump", "Reservoir", "Tank", "Valve"),
-    "network.interop": ("to_networkx",),
+    "network.graph": ("to_networkx",),
     "network.network": ("HazenWilliams", "Network", "Options"),
     "network.reader": ("read_network",),
     "network.writer": ("write_network",),

@@ -8,7 +8,7 @@ import pytest
 
 from wdsmodels.errors import InputError
 from wdsmodels.network.elements import Control, Junction, Pipe, Pump, Reservoir, Valve
-from wdsmodels.network.interop import to_networkx
+from wdsmodels.network.graph import to_networkx
 from wdsmodels.network.network import Network, Options
 from wdsmodels.network.reader import read_network
 from wdsmodels.problem.parts import Catalogue, Lift, Limits, Loading, PipeGroup
@@ -91,6 +91,7 @@ def test_a_wntr_model():
         read_network(42)
     problem = replace(PROBLEM, network=model)
     assert problem.network == network
+    assert list(to_networkx(model).edges) == [("r", "a", "p")]
 
 
 def test_a_graph_keeps_parallel_pipes_apart():

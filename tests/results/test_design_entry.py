@@ -62,6 +62,16 @@ def test_a_shortfall_only_where_no_water_is_drawn_is_pointed_out(problem, monkey
 def test_a_column_of_diameters_is_a_design(problem):
     column = wds.check(problem, BEST).pipes["diameter"]
     assert wds.check(problem, column).cost == pytest.approx(419_000)
+    with pytest.raises(wds.InputError, match="several diameters"):
+        wds.check(problem, column.repeat(2))
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"problem": "two-loop"}, {"bound": "no"}, {"executor": 4}, {"time_limit": 0}]
+)
+def test_a_wrong_setting_is_an_input_error(problem, wrong):
+    with pytest.raises(wds.InputError, match=r"Problem|True or False|Executor|positive"):
+        wds.design(**{"problem": problem} | wrong)
 
 
 def test_interrupt_returns_the_best_so_far(problem, monkeypatch, tmp_path):

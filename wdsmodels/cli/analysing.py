@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from wdsmodels.analysis import simulate as steady
@@ -14,6 +13,7 @@ from wdsmodels.errors import InputError
 from wdsmodels.network.network import Network
 from wdsmodels.network.reader import read_network
 from wdsmodels.network.units import LENGTH, Unit, parse_pressure, parse_quantity
+from wdsmodels.problem.tables import names_a_table, read_junction_values
 from wdsmodels.report.words import count, figure
 
 
@@ -67,9 +67,7 @@ def _demand_options(given: Mapping[str, Any], network: Network) -> dict[str, Any
 def _pressures(key: str, text: str, network: Network) -> float | dict[str, float]:
     """Read a pressure or a table of them, and say what unit a bare number was taken to be in."""
     name, unit = key.replace("_", " "), network.units.pressure
-    if Path(text.partition("#")[0]).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
-        from wdsmodels.problem.tables import read_junction_values
-
+    if names_a_table(text):
         return read_junction_values(text, network, "min_pressure_at")
     try:
         pressure = parse_pressure(text, network)

@@ -22,7 +22,7 @@ from wdsmodels.methods.registry import Method, load_method
 from wdsmodels.methods.result import OPTIMAL_GAP, Result
 from wdsmodels.methods.run import Run
 from wdsmodels.problem.design import design_from_choices
-from wdsmodels.problem.problem import Problem
+from wdsmodels.problem.problem import Problem, require_problem
 
 DEFAULT_TIME_LIMIT = 60.0
 UNLIMITED = 1e7  # seconds; finite, because solvers are handed what remains of it
@@ -82,7 +82,7 @@ class Job:
 
     def carry_out(self, folder: Path | None, watchers: list[Callable[[Run], None]]) -> Result:
         """Run the method, telling the watchers of each change and saving into the folder."""
-        self._check_numbers()
+        self._check_settings()
         method = load_method(self.method)
         run = self._new_run(method)
         budget, interrupted = Budget(run), False
@@ -121,9 +121,12 @@ class Job:
         by_work = self.options.get("work") is not None and not self.bound
         return UNLIMITED if by_work else DEFAULT_TIME_LIMIT
 
-    def _check_numbers(self) -> None:
-        if not isinstance(self.problem, Problem):
-            raise InputError("design() takes a Problem; read one with read_problem()")
+    def _check_settings(self) -> None:
+        require_problem(self.problem)
+        if self.bound not in (True, False):
+            raise InputError(f"bound must be True or False, not {self.bound!r}")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError(f"expected a concurrent.futures.Executor, not {self.executor!r}")
         limit: Any = self.time_limit
         if limit is not None and not (isinstance(limit, Real) and float(limit) > 0):
             raise InputError(f"the time limit must be a positive number of seconds, not {limit}")

@@ -12,7 +12,7 @@ from wdsmodels.network.interop import is_wntr_model
 from wdsmodels.network.network import Network
 from wdsmodels.network.reader import as_network, read_network
 from wdsmodels.problem.design import Design
-from wdsmodels.problem.problem import Problem
+from wdsmodels.problem.problem import Problem, require_problem
 
 Offered = str | Path | Network | Judged | Design | Mapping[str, float]
 
@@ -26,8 +26,7 @@ def check(problem: Problem, design: Offered) -> Check:
     ``formulations.design_from_model`` returns, or the diameter in metres of each sized pipe by id
     (0 for a pipe left unbuilt).
     """
-    if not isinstance(problem, Problem):
-        raise InputError("check() takes a Problem; read one with read_problem()")
+    require_problem(problem)
     found, changes = _decisions(problem, design, nearest=False)
     return Check(problem, verify(problem, found, tolerance=CHECK_TOLERANCE), changes)
 
@@ -43,7 +42,10 @@ def _decisions(problem: Problem, offered: Offered, nearest: bool) -> tuple[Desig
             raise InputError("this design decides other pipes than the problem does")
         return offered, []
     if hasattr(offered, "items"):  # a mapping, or a column of a table
-        return design_from_diameters(problem, dict(offered.items()), nearest=nearest), []
+        pairs = list(offered.items())
+        if len(dict(pairs)) < len(pairs):
+            raise InputError("a pipe has several diameters; give a split design as its result")
+        return design_from_diameters(problem, dict(pairs), nearest=nearest), []
     if isinstance(offered, Judged):
         offered = offered.network
     elif isinstance(offered, str | PathLike):

@@ -12,11 +12,12 @@ from wdsmodels.methods.fingerprint import fingerprint
 from wdsmodels.methods.offered import CHECK_TOLERANCE, in_folder
 from wdsmodels.methods.result import RUN_FACTS, Result
 from wdsmodels.problem.design import Design, Segment
-from wdsmodels.problem.problem import Problem
+from wdsmodels.problem.problem import Problem, require_problem
 
 
 def read_result(folder: str | Path, problem: Problem) -> Result:
     """Read back the result that a run of this problem wrote. Its design is simulated afresh."""
+    require_problem(problem)
     path = in_folder(folder, "result.json")
     text, _ = read_text(path)
     try:

@@ -10,7 +10,7 @@ from wdsmodels.network.draft import Draft, Words, row_text
 from wdsmodels.network.elements import Link, Node
 from wdsmodels.network.ids import check_id
 from wdsmodels.network.network import Network, Options
-from wdsmodels.network.reader import is_old_pump, links_in_status, parse_network
+from wdsmodels.network.reader import as_network, is_old_pump, links_in_status, parse_network
 from wdsmodels.network.records import Recorder, control_words, option_values, own_options
 from wdsmodels.network.scales import Scales
 from wdsmodels.network.sections import OWN_OPTION
@@ -33,7 +33,7 @@ def write_network(network: Network, path: str | Path) -> None:
     A network that was read from a file, changed or not, keeps that file's units, layout, comments
     and other sections. Only a change of flow unit makes a new file without them.
     """
-    write_atomically(path, network_bytes(network))
+    write_atomically(path, network_bytes(as_network(network)))
 
 
 def network_bytes(network: Network) -> bytes:

@@ -1,6 +1,5 @@
 """A problem stated on the command line: a network, a price list and limits, as text."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,14 @@ from wdsmodels.network.reader import read_network
 from wdsmodels.network.units import parse_quantity, unit_sizes
 from wdsmodels.problem.parts import Limits
 from wdsmodels.problem.problem import Problem
-from wdsmodels.problem.tables import read_junction_values, read_price_list, split_source
+from wdsmodels.problem.tables import (
+    names_a_table,
+    read_junction_values,
+    read_price_list,
+    split_source,
+)
 
 Argument = str | Sequence[str] | None
-
-_TABLE = re.compile(r"\.(csv|tsv|txt|xls[xm]?)(#|$)", re.IGNORECASE)
 
 
 def problem_from_arguments(
@@ -40,7 +42,7 @@ def problem_from_arguments(
     given = {"min_pressure": min_pressure, "max_pressure": max_pressure, "min_head": min_head}
     for name, argument in (given | {"max_velocity": max_velocity}).items():
         for text in [argument] if isinstance(argument, str) else argument or ():
-            key = f"{name}_at" if name in given and _TABLE.search(text) else name
+            key = f"{name}_at" if name in given and names_a_table(text) else name
             if key != name:
                 tables.append(text)
             try:

@@ -70,3 +70,9 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem {self.title!r}: {len(self.decisions)} pipes to decide, {self.network!r}>"
+
+
+def require_problem(value: object) -> None:
+    """Refuse a path or a name where a problem is wanted, saying how to get one."""
+    if not isinstance(value, Problem):
+        raise InputError(f"expected a Problem, as read_problem returns, not {shown(value)}")

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from wdsmodels.errors import InputError
 from wdsmodels.network.network import Network
+from wdsmodels.network.reader import as_network
 from wdsmodels.network.spelling import (
     decimal_mark,
     did_you_mean,
@@ -47,12 +48,17 @@ _OTHER_LIMIT = {
 }
 
 
+def names_a_table(argument: str) -> bool:
+    """Tell a table from a number, where the command line takes either."""
+    return bool(re.search(r"\.(csv|tsv|txt|xls[xm]?)(#|$)", argument, re.IGNORECASE))
+
+
 def read_catalogue(source: str | Path, network: Network | None = None) -> Catalogue:
     """Read a price list with columns such as ``Diameter (mm)`` and ``Cost ($/m)``.
 
     A roughness column is optional. Without a unit it is in that of ``network``, or is a C factor.
     """
-    return read_price_list(source, network, {})[0]
+    return read_price_list(source, None if network is None else as_network(network), {})[0]
 
 
 def read_price_list(

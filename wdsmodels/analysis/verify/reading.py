@@ -31,7 +31,8 @@ def design_from_diameters(
     """Return the design with these diameters (m) by pipe id. Optional pipes may be 0 or absent."""
     sized = {d.pipe.id: d.pipe for d in problem.decisions if not d.cleaning}
     if unknown := [name for name in diameters if name not in sized]:
-        raise InputError(f"pipe {unknown[0]!r} is not one that the problem sizes")
+        hint = "" if isinstance(unknown[0], str) else "; ids are text"
+        raise InputError(f"pipe {unknown[0]!r} is not one that the problem sizes{hint}")
 
     def laid(pipe: Pipe) -> Pipe:
         diameter = diameters.get(pipe.id, 0.0)
