@@ -19,7 +19,7 @@ _DIAMETERS = np.array([0.05, 0.08, 0.1, 0.15, 0.2, 0.3])
 
 def random_problem(seed, *, most_designs=20_000):
     """Return a looped network with some of: two sources, optional pipes, duplicates, cleaning,
-    minor losses, inflows, several loadings, and upper limits. About a third are infeasible."""
+    minor losses, inflows, several loadings, and upper limits. Some are infeasible."""
     random = np.random.default_rng(seed)
     network = _network(random)
     diameters = np.sort(random.choice(_DIAMETERS, random.integers(3, 5), replace=False))
