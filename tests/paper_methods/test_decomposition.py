@@ -6,6 +6,7 @@ import pytest
 
 import wdsmodels as wds
 from support.small_towns import enumerated_optimum, town
+from wdsmodels.methods.decomposition import tables
 from wdsmodels.methods.decomposition.subnetworks import decompose
 from wdssolvers.choice_table import first_fit
 
@@ -100,3 +101,12 @@ def test_a_table_gives_the_three_cases_of_figure_3():
     rows, misses = first_fit(lowest, np.full((3, 1), np.inf), heads)
     assert rows[:3].tolist() == [2, 0, 1]
     assert misses.tolist() == [1.0, 0.0, 0.0, np.inf]
+
+
+def test_an_enumeration_that_runs_out_of_time_is_evolved_and_not_called_exact(monkeypatch):
+    enumerate_designs = tables._enumerate
+    monkeypatch.setattr(tables, "_enumerate", lambda *given: enumerate_designs(*given[:2], 0.0))
+    problem = town("Ra ab ac bd cd")
+    result = wds.design(problem, method="decomposition", workers=1)
+    assert result.cost == pytest.approx(enumerated_optimum(problem))
+    assert not any(each["exact"] for each in result.details["subnetworks"])

@@ -57,6 +57,7 @@ def solve(
     with pool(run) as executor:
         seconds = run.remaining / 2 if root.children else run.remaining
         choices = passes.climb(grids, executor, seconds)
+        run.details["subnetworks"] = _describe(passes)  # an enumeration may have been given up
         if choices is None:
             run.notes.append("A subnetwork had no feasible design, so the whole was searched.")
             return de.search(run, settings)
@@ -69,7 +70,9 @@ def solve(
             if (choices := passes.climb(grids, executor, run.remaining)) is not None:
                 run.offer(design_from_choices(problem, choices))
     run.details.update(
-        evaluations=round(passes.evaluations), evaluations_to_best=round(passes.evaluations_to_best)
+        subnetworks=_describe(passes),
+        evaluations=round(passes.evaluations),
+        evaluations_to_best=round(passes.evaluations_to_best),
     )
 
 

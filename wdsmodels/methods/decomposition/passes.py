@@ -99,15 +99,18 @@ class Passes:
                 if child.inlet is not None
             ),
             grids[subnetwork],
-            settings=None if subnetwork in self.exact else settings,
+            exact=subnetwork in self.exact,
+            settings=settings,
             seed=(self.run.seed, self.completed, min(subnetwork.links, default=0)),
-            seconds=self.run.remaining / 2 if subnetwork in self.exact else seconds,
+            seconds=max(seconds, self.run.remaining / 2) if subnetwork in self.exact else seconds,
             start=self._chosen_for(self.problems[subnetwork]) if self.completed else None,
         )
 
     def _record(self, subnetwork: Subnetwork, outcome: Outcome) -> None:
         share = len(subnetwork.links) / len(self.run.problem.candidates.links)
         earlier = self.tables.get(subnetwork)
+        if not outcome.exact:
+            self.exact.pop(subnetwork, None)
         if subnetwork is self.root and _cheapest(outcome.table) < _cheapest(earlier) - 1e-6:
             self.evaluations_to_best = self.evaluations + share * outcome.evaluations_to_best
         self.evaluations += share * outcome.evaluations

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
 from wdssolvers.choice_table import first_fit
 
-_BATCH = 8192
+_FIRST_BATCH, _LARGEST_BATCH = 256, 8192
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,16 @@ class ChoiceTable:
 class Task:
     """A subproblem to solve at each of ``inlet_heads`` (heads x loadings; zeros for the root).
 
-    ``children`` pairs each table with the junction that feeds it. Without ``settings`` every
-    design is tried; with them, ``start`` joins the first population.
+    ``children`` pairs each table with the junction that feeds it. With ``exact``, designs are
+    enumerated for up to half the time. Otherwise, or if that does not settle it, they are evolved,
+    and ``start`` joins the first population.
     """
 
     problem: Problem
     children: tuple[tuple[int, ChoiceTable], ...]
     inlet_heads: Floats
-    settings: Settings | None = None
+    exact: bool = True
+    settings: Settings = field(default_factory=Settings)
     seed: tuple[int, ...] = (0,)
     seconds: float = math.inf
     start: Ints | None = None
@@ -66,6 +68,7 @@ class Outcome(NamedTuple):
     nearest: Ints
     evaluations: int
     evaluations_to_best: int
+    exact: bool
 
 
 class _Simulated(NamedTuple):
@@ -87,9 +90,8 @@ def tabulate(task: Task) -> Outcome:
     # However soon the time ends, the widest pipes give the table something to offer.
     searches, widest = np.arange(len(leaders.costs)), leaders.choices[:, None] + counts - 1
     leaders.challenge(searches, widest, *pricer.objective(widest, searches))
-    if task.settings is None:
-        _enumerate(pricer, leaders, deadline)
-    else:
+    exact = task.exact and _enumerate(pricer, leaders, time.monotonic() + task.seconds / 2)
+    if not exact:
         rng = np.random.default_rng(task.seed)
         for _ in evolve(
             pricer.objective, counts, leaders, task.settings, rng, deadline, task.start
@@ -101,7 +103,7 @@ def tabulate(task: Task) -> Outcome:
     ok = leaders.violations == 0
     table = _table(pipes, choices[ok], costs[ok], lowest[ok], highest[ok])
     nearest = choices[leaders.violations.argmin()]
-    return Outcome(table, nearest, leaders.evaluations, int(leaders.found_at.max()))
+    return Outcome(table, nearest, leaders.evaluations, int(leaders.found_at.max()), exact)
 
 
 class _Pricer:
@@ -154,17 +156,23 @@ class _Pricer:
         return choices, costs, lowest, highest
 
 
-def _enumerate(pricer: _Pricer, leaders: Leaders, deadline: float) -> None:
-    """Try the designs from the cheapest up, until none that is left could lead at any head."""
+def _enumerate(pricer: _Pricer, leaders: Leaders, deadline: float) -> bool:
+    """Try the designs from the cheapest up, until none that is left could lead at any head.
+
+    Returns whether that point was reached in time.
+    """
     space, task = pricer.space, pricer.task
     everything = np.indices(space.counts.tolist(), dtype=np.int16).reshape(-1, space.size).T
     least = space.costs(everything) + sum(table.costs[0] for _, table in task.children)
     order = np.argsort(least, kind="stable")
-    for first in range(0, space.size, _BATCH):
-        batch = order[first : first + _BATCH]
+    size = _FIRST_BATCH  # small at first, since a design with pumps or valves is slow to simulate
+    while len(order):
+        batch, order, size = order[:size], order[size:], min(2 * size, _LARGEST_BATCH)
         unsettled = np.flatnonzero((leaders.violations > 0) | (leaders.costs > least[batch[0]]))
-        if not len(unsettled) or time.monotonic() >= deadline:
-            return
+        if not len(unsettled):
+            break
+        if time.monotonic() >= deadline:
+            return False
         choices = everything[batch].astype(np.int64)
         designs = pricer.simulate(choices)
         priced = [pricer.price(designs, task.inlet_heads[search]) for search in unsettled]
@@ -172,6 +180,7 @@ def _enumerate(pricer: _Pricer, leaders: Leaders, deadline: float) -> None:
         shared = np.broadcast_to(choices, (len(unsettled), *choices.shape))
         leaders.evaluations += len(batch)
         leaders.challenge(unsettled, shared, costs, violations)
+    return True
 
 
 def _table(

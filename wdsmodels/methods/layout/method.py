@@ -58,6 +58,11 @@ def solve(
     if run.cost == math.inf:
         _allow(run, sizer, 0.7)
         _lay_everything(run, sizer, gradient)
+    elif not any(searched.sized for searched in found):
+        run.notes.append(
+            "No tree alone could be sized within the limits, so the loops were sized from "
+            "uniform trials. The methods split-pipe and auto may find much cheaper designs."
+        )
     run.details["linear_programs"] = sizer.programs
 
     run.begin("link failures")
