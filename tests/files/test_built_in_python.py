@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from wdsmodels import crosscheck, simulate
 from wdsmodels.errors import InputError
 from wdsmodels.network.elements import Control, Junction, Pipe, Pump, Reservoir, Valve
 from wdsmodels.network.graph import to_networkx
@@ -91,6 +92,8 @@ def test_a_wntr_model():
         read_network(42)
     problem = replace(PROBLEM, network=model)
     assert problem.network == network
+    assert simulate(model).flows == pytest.approx([0.01])
+    assert crosscheck(model, methods=["newton", "loops"]).agree
     assert list(to_networkx(model).edges) == [("r", "a", "p")]
 
 
