@@ -126,3 +126,12 @@ def test_an_answer_that_stands_alone_is_held_to_the_laws(monkeypatch):
 
     monkeypatch.setitem(solvers.METHODS, "ipopt", corrupted)
     assert not crosscheck(NETWORK, **options).agree
+
+
+def test_a_wntr_model_stands_for_a_network():
+    model = pytest.importorskip("wntr").network.WaterNetworkModel()
+    model.add_reservoir("r", base_head=50)
+    model.add_junction("a", base_demand=0.01)
+    model.add_pipe("p", "r", "a")
+    assert simulate(model).flows == pytest.approx([0.01], rel=1e-4)
+    assert crosscheck(model, methods=["newton", "loops"]).agree

@@ -21,6 +21,7 @@ from wdsmodels.analysis.state import State
 from wdsmodels.errors import InputError, SolveError, UnsupportedError
 from wdsmodels.network.elements import Link, Node
 from wdsmodels.network.network import Network
+from wdsmodels.network.reader import as_network
 from wdsmodels.network.snapshot import Snapshot
 from wdssolvers.arrays import Floats
 from wdssolvers.system import Equations
@@ -58,6 +59,7 @@ def crosscheck(
         raise InputError(f"the tolerance must be positive, not {tolerance}")
     if isinstance(network, Snapshot):
         raise InputError("crosscheck takes a network, not a snapshot of one")
+    network = as_network(network)
     snapshot = snapshot_of(network, demand_factor)
     demand = pressure_demand(
         network,

@@ -13,6 +13,7 @@ from wdsmodels.analysis.solvers import METHODS, Remarks
 from wdsmodels.analysis.state import State
 from wdsmodels.errors import InputError
 from wdsmodels.network.network import Network
+from wdsmodels.network.reader import as_network
 from wdsmodels.network.snapshot import Snapshot, snapshot
 from wdsmodels.network.spelling import did_you_mean
 from wdssolvers.devices import STATUS_NAMES
@@ -92,9 +93,7 @@ def snapshot_of(network: Network | Snapshot, demand_factor: float) -> Snapshot:
         raise InputError(f"the demand factor must be zero or more, not {demand_factor}")
     if isinstance(network, Snapshot):
         return replace(network, demands=network.demands * demand_factor)
-    if not isinstance(network, Network):
-        raise InputError(f"expected a network, as read_network returns, not {network!r}")
-    return snapshot(network, demand_factor=demand_factor)
+    return snapshot(as_network(network), demand_factor=demand_factor)
 
 
 def _check_options(method: str, partition: bool | None, options: dict[str, Any]) -> None:

@@ -1,6 +1,5 @@
 """What formulations take from hydraulic analysis: the elements' laws, and a simulated design."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -12,8 +11,9 @@ from wdsmodels.analysis.equations import equations
 from wdsmodels.analysis.verify import choices_from_design, verify
 from wdsmodels.analysis.verify.reading import Submission, design_from_diameters
 from wdsmodels.errors import InputError
+from wdsmodels.network.interop import is_wntr_model
 from wdsmodels.network.network import Network
-from wdsmodels.network.reader import read_network
+from wdsmodels.network.reader import as_network, read_network
 from wdsmodels.problem.design import Design, design_from_choices
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
@@ -52,12 +52,12 @@ def starting_point(problem: Problem, start: object) -> Design:
     """Return the design in ``start``, in any form that ``check`` takes; by default the largest."""
     if start is None:
         return largest_design(problem)
-    if isinstance(start, Mapping):
-        return design_from_diameters(problem, start, nearest=True)
+    if hasattr(start, "items"):
+        return design_from_diameters(problem, dict(start.items()), nearest=True)
     if isinstance(start, str | PathLike):
         start = read_network(Path(start, "design.inp") if Path(start).is_dir() else Path(start))
-    if isinstance(start, Network):
-        return Submission(problem, start, nearest=True).design
+    if isinstance(start, Network) or is_wntr_model(start):
+        return Submission(problem, as_network(start), nearest=True).design
     design = getattr(getattr(start, "_verdict", None), "design", start)
     if not isinstance(design, Design):
         raise InputError("start holds no design; give a result, a path or diameters by id")
