@@ -84,7 +84,8 @@ def multistart(
     run.details.update(starts=ended, local_optima=len(optima), best_start=gained_at)
     if not optima and math.isinf(run.cost):
         cut_short = "" if seconds > 0 and run.remaining else " before the time ran out"
-        run.notes.append(f"IPOPT met the limits from none of {ended} starts{cut_short}.")
+        tried = f"met the limits from none of {ended} starts" if ended else "finished no start"
+        run.notes.append(f"IPOPT {tried}{cut_short}.")
 
 
 def _next_start(run: Run, number: int, rng: np.random.Generator) -> Ints:

@@ -31,7 +31,7 @@ def solve(run: Run, *, starts: int | None = None, patience: int = 100) -> None:
         start = _one_size_design(run)
 
     def has_time() -> bool:
-        return math.isinf(run.cost) or run.remaining > _SECONDS_TO_BUILD * size
+        return run.best is None or run.remaining > _SECONDS_TO_BUILD * size
 
     if start is not None and not has_time():
         run.notes.append("The time limit left no room to split pipes.")
