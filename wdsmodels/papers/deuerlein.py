@@ -47,6 +47,7 @@ _TABLE_4 = (
     (4.24e-6, 2.42e-6, 8.59e-6, 1.46e-11, 7.16e-11),
     (1.58e-11, 1.92e-11, 3.95e-11),  # its residuals are only rounding
 )
+_TIME_RATIO = "active set's time, % of damped Newton's"
 # Tables 5 and 6: active-set steps, EMR steps, its line-search steps, % delivered, time ratio in %.
 _CASE_STUDIES = {
     "N1": (9, 9, 9, 89.0, 60),
@@ -61,7 +62,12 @@ def reproduce() -> Reproduction:
     tables = list(example())
     if rows := [row for study in case_studies() for row in _race(*study)]:
         title = "Active set against damped Newton at five times the demand (Tables 5 and 6)"
-        note = f"{CHANGED_MODELS} Minimum and service pressure are 0 and 20 m."
+        ratios = [float(row.computed or 0) for row in rows if row.label.endswith(_TIME_RATIO)]
+        note = (
+            f"{CHANGED_MODELS} Minimum and service pressure are 0 and 20 m. In the paper the "
+            "active set is always the faster; here it is on "
+            f"{sum(ratio < 100 for ratio in ratios)} of {len(ratios)}."
+        )
         tables.append(Table(title, rows, note))
     return Reproduction(CITATION, tables, ERRATA, [_RECONSTRUCTED, *missing_notes()])
 
@@ -116,7 +122,7 @@ def _race(name: str, label: str, network: Network) -> list[Row]:
         "damped Newton iterations": len(damped),
         "its line-search steps": _searches(damped),
         "demand delivered, %": round(_delivered(state_of(prepared)), 1),
-        "active set's time, % of damped Newton's": round(100 * times[0] / times[1]),
+        _TIME_RATIO: round(100 * times[0] / times[1]),
     }
     notes = [*[""] * 4, f"{1000 * times[0]:.1f} against {1000 * times[1]:.1f} ms"]
     return [
