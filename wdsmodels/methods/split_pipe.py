@@ -28,7 +28,8 @@ def solve(run: Run, *, starts: int | None = None, patience: int = 100) -> None:
     # A velocity limit that binds makes sizes discrete, and the NLP alone chooses them badly.
     discrete = any(math.isfinite(case.max_velocity) for case in problem.cases)
     if start is None and (hurried or discrete) and not problem.lifts:  # auto cannot buy lifts
-        start = _one_size_design(run)
+        can_split = run.remaining / 2 > _SECONDS_TO_BUILD * size
+        start = _one_size_design(run, run.remaining / 3 if can_split else run.remaining)
 
     def has_time() -> bool:
         return run.best is None or run.remaining > _SECONDS_TO_BUILD * size
@@ -41,8 +42,8 @@ def solve(run: Run, *, starts: int | None = None, patience: int = 100) -> None:
         multistart(run, _Search, starts, patience)
 
 
-def _one_size_design(run: Run) -> Design | None:
-    """Offer what ``auto`` finds in a third of the time, and return the best of it."""
+def _one_size_design(run: Run, seconds: float) -> Design | None:
+    """Offer what ``auto`` finds in this time, and return the best of it."""
     from wdsmodels.methods import auto
 
     run.begin("one size to a pipe")
@@ -51,9 +52,7 @@ def _one_size_design(run: Run) -> Design | None:
         if first.best is not None:
             run.offer(first.best.design)
 
-    first = Run(
-        run.problem, run.remaining / 3, run.seed, run.workers, run.executor, on_change=pass_on
-    )
+    first = Run(run.problem, seconds, run.seed, run.workers, run.executor, on_change=pass_on)
     auto.solve(first)
     return first.best.design if first.best else None
 
