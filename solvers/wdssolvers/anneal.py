@@ -29,7 +29,7 @@ _START = Accuracy(1e-3, 1e-5, math.inf)
 _SETTLED = 3e-3  # m of imbalance before a step, which leaves far less after it
 _DOUBT = 0.1  # the share of that imbalance by which the heads after the step may be wrong
 _MOST_ROUNDS = 10
-_MOST_DRAWS = 50
+_MOST_DRAWS = 16
 _UNDECIDED, _ACCEPT, _REJECT = 0, 1, -1
 _MISS, _IMBALANCE = range(2)
 

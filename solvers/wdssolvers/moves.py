@@ -1,6 +1,6 @@
 """Random changes to a design, for the annealing kernels."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ def uniform(generator: Generator) -> float:
 
 
 @inlined
-def _field(bits: np.uint64, shift: int, width: int, choices: int) -> int:
+def _field(bits: np.uint64, shift: int, width: int, choices: Any) -> Any:
     """Turn ``width`` of the bits into a whole number below ``choices``."""
     return (np.int64(bits >> np.uint64(shift)) & ((1 << width) - 1)) * np.int64(choices) >> width
 

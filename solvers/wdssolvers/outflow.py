@@ -122,12 +122,3 @@ def shares(relation: Relation, z: Floats) -> tuple[Floats, Floats]:
     for i in range(len(z)):
         values[i], slopes[i] = share(relation.kind, relation.parameter, z[i])
     return values, slopes
-
-
-@kernel
-def pressures_for(relation: Relation, x: Floats) -> tuple[Floats, Floats]:
-    """Return the inverse of γ and its slope at every x."""
-    values, slopes = np.empty(len(x)), np.empty(len(x))
-    for i in range(len(x)):
-        values[i], slopes[i] = pressure_for(relation.kind, relation.parameter, x[i])
-    return values, slopes

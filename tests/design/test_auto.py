@@ -16,12 +16,18 @@ from support.small_problems import enumerated_optimum, random_problem
 from support.small_towns import CATALOGUE, town
 
 
+@pytest.fixture
+def searching(monkeypatch):
+    """Make even the smallest problems go through the search."""
+    monkeypatch.setattr("wdsmodels.methods.auto.has_few_designs", lambda problem: False)
+
+
 def quickly(problem, **options):
     return wds.design(problem, **({"work": 1, "workers": 1} | options))
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_small_problems_reach_the_enumerated_optimum(seed):
+def test_small_problems_reach_the_enumerated_optimum(searching, seed):
     problem = random_problem(seed, most_designs=3000)
     assert (quickly(problem).cost or math.inf) == pytest.approx(enumerated_optimum(problem))
 
@@ -29,7 +35,7 @@ def test_small_problems_reach_the_enumerated_optimum(seed):
 @pytest.mark.parametrize(
     "feature", ["PRV", "FCV", "one-point pump", "check valve", "full tank", "emitters", "loadings"]
 )
-def test_pumps_valves_and_tanks_reach_the_enumerated_optimum(feature):
+def test_pumps_valves_and_tanks_reach_the_enumerated_optimum(searching, feature):
     problem = replace(FEATURES[feature](), catalogue=CATALOGUE)
     assert quickly(problem).cost == pytest.approx(enumerated_optimum(problem))
 
@@ -53,7 +59,15 @@ def test_published_costs_are_met_and_the_judge_agrees(shared, tmp_path, name, pu
     assert result.cost <= published
 
 
-def test_a_cheapest_design_that_works_is_proven_optimal():
+@pytest.mark.parametrize("seed", range(12))
+def test_few_designs_are_all_tried_which_is_a_proof(seed):
+    problem = random_problem(seed, most_designs=500)
+    result, best = quickly(problem), enumerated_optimum(problem)
+    assert result.status == ("optimal" if best < math.inf else "infeasible")
+    assert result.lower_bound == pytest.approx(best)
+
+
+def test_a_cheapest_design_that_works_is_proven_optimal(searching):
     assert quickly(town("Ra ab", limits=wds.Limits(min_pressure=1))).status == "optimal"
 
 
@@ -85,6 +99,36 @@ def test_the_users_constraints_hold_in_the_cheapest_design_that_obeys_them(seed)
     assert result.cost == pytest.approx(best)
 
 
+@pytest.mark.parametrize("method", ["auto", "exact"])
+def test_rules_may_be_returned(method):
+    problem = town("Ra ab ac bc")
+    result = wds.design(
+        problem,
+        method=method,
+        time_limit=2,
+        workers=1,
+        constraints=lambda m: [m.diameter["bc"] >= 0.2],
+    )
+    assert result.cost == pytest.approx(enumerated_optimum(problem, lambda c: c[3] == 2))
+
+
+@pytest.mark.parametrize("method", ["auto", "exact"])
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.choose, sos=1)), "one is not"),
+        (lambda m: m.diameter["ab"] ** 2 >= 0.01, "must be linear"),
+        (lambda m: m.cost.set_value(-m.cost.expr), "objective"),
+        (lambda m: m.head["a", "base"] >= 50, "only choose and diameter"),
+        (lambda m: m.diameter["nowhere"] >= 0.1, "nowhere"),
+        (lambda m: False, "no comparison"),
+    ],
+)
+def test_rules_that_cannot_be_kept_are_refused(method, rule, cause):
+    with pytest.raises(wds.InputError, match=cause):
+        wds.design(plain(), method=method, constraints=rule)
+
+
 def test_constraints_that_nothing_obeys_give_no_design():
     def impossible(model):
         model.huge = pyo.Constraint(expr=model.diameter["ab"] >= 1)
@@ -96,20 +140,20 @@ def test_constraints_that_nothing_obeys_give_no_design():
 @pytest.mark.parametrize(
     ("problem", "reason"),
     [
-        (town("Ra ab", limits=wds.Limits(min_head_at={"b": 61})), "b needs a head above"),
-        (town("Ra ab bc ca", limits=wds.Limits(min_head=59.99)), "too high for its source"),
-        (town("Ra ab", limits=wds.Limits(max_velocity=0.01)), "pipe Ra, ab must carry"),
+        (town("Ra ab", limits=wds.Limits(min_head_at={"b": 61})), "every source at junction b"),
+        (town("Ra ab bc ca", limits=wds.Limits(min_head=59.99)), "the least loss"),
+        (town("Ra ab", limits=wds.Limits(max_velocity=0.01)), "pipes Ra, ab must carry"),
         (town("Ra ab Rb", limits=wds.Limits(max_velocity=0.01)), "the total demand"),
         (town("Ra ab", loadings=[wds.Loading("burst", closed=["ab"])]), "to junction b"),
     ],
 )
-def test_a_proven_obstacle_is_named_and_the_nearest_design_given(problem, reason):
+def test_a_proven_obstacle_is_named_and_the_nearest_design_given(searching, problem, reason):
     result = quickly(problem)
     assert result.status == "infeasible" and reason in " ".join(result.notes)
     assert result.failures and enumerated_optimum(problem) == math.inf
 
 
-def test_failing_at_the_largest_size_is_no_proof():
+def test_failing_at_the_largest_size_is_no_proof(searching):
     # A large pipe to the low reservoir drains the head away.
     problem = town("Ra aS", sources={"R": 60.0, "S": 20.0}, limits=wds.Limits(min_head=55))
     assert not wds.check(problem, {"Ra": 0.25, "aS": 0.25}).feasible

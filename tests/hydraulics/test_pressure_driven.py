@@ -9,7 +9,7 @@ from wdsmodels.analysis.simulate import simulate
 from wdsmodels.errors import InputError, UnsupportedError
 from wdsmodels.network.elements import Junction, Pipe, Reservoir
 from wdsmodels.network.network import Network
-from wdssolvers.outflow import RELATIONS, pressures_for, relation, shares
+from wdssolvers.outflow import RELATIONS, pressure_for, relation, shares
 
 SMOOTH = RELATIONS[:-1]
 DRIVEN = {"demand_model": "pda", "service_pressure": 20}
@@ -45,7 +45,9 @@ def test_inverse_and_slopes_belong_to_the_relation(name):
     z = np.array([2e-4, 9e-4, 0.01, 0.3, 0.9, 0.9991, 0.9997])
     x, slopes = shares(relation(name), z)
     above, below = (shares(relation(name), z + step)[0] for step in (1e-8, -1e-8))
-    back, inverse_slopes = pressures_for(relation(name), x)
+    back, inverse_slopes = np.transpose(
+        [pressure_for(relation(name).kind, relation(name).parameter, share) for share in x]
+    )
     np.testing.assert_allclose(slopes, (above - below) / 2e-8, rtol=1e-4)
     np.testing.assert_allclose(back, z, atol=1e-10)
     np.testing.assert_allclose(inverse_slopes * slopes, 1, rtol=1e-6)

@@ -4,12 +4,13 @@ That the largest pipes fail proves nothing, since a larger pipe can lower a head
 ``obstacles`` hold for every choice of sizes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from wdsmodels.analysis.notes import listed, shown
 from wdsmodels.analysis.verify import Verdict
+from wdsmodels.network.elements import Junction, Pipe
 from wdsmodels.problem.cases import Case
 from wdsmodels.problem.option_table import OptionTable, option_table
 from wdsmodels.problem.problem import Problem
@@ -48,15 +49,17 @@ def _obstacles(problem: Problem, case: Case, table: OptionTable) -> Iterator[str
     basis = loop_basis(junctions, len(network.nodes), snapshot.starts[links], snapshot.ends[links])
 
     def names(which: Bools) -> str:
-        return listed([network.junctions[k].id for k in np.flatnonzero(which).tolist()])
+        return _named("junction", network.junctions, which)
 
     # A junction without demand may end up cut off, and then has no head to fall short.
     served = snapshot.demands != 0
+    if not served.any():
+        return
     if (dry := served & (basis.parent < 0)).any():
-        yield f"no open link leads from a source to junction {names(dry)}"
+        yield f"no open link leads from a source to {names(dry)}"
         return
     if (crossed := served & (case.lowest_heads > case.highest_heads + _CLEARLY)).any():
-        yield f"the minimum is above the maximum at junction {names(crossed)}"
+        yield f"the minimum is above the maximum at {names(crossed)}"
     leaky = any(pipe.leak_area or pipe.leak_expansion for pipe in network.pipes)
     if leaky or any(junction.emitter for junction in network.junctions):
         return
@@ -75,36 +78,41 @@ def _obstacles(problem: Problem, case: Case, table: OptionTable) -> Iterator[str
         short = np.where(served, case.lowest_heads - highest, 0.0)
         above = served & (case.lowest_heads > snapshot.source_heads.max() + _CLEARLY)
         for which, why in (
-            (above, "needs a head above that of every source"),
+            (above, "the head needed is above that of every source"),
             (
                 (short > _CLEARLY) & ~above,
-                "is too high for its source and the pipes to it",
+                "the least loss in the only pipes that lead there is too much",
             ),
         ):
             if which.any():
                 most = shown(short[which].max(), network.units.length)
-                yield f"junction {names(which)} {why} (short by {most} or more at the worst)"
+                yield f"{why} at {names(which)} (short by {most} or more at the worst)"
 
 
 def _too_fast(case: Case, table: OptionTable, flows: Floats) -> Iterator[str]:
-    """Compare known flows, and the demand of each junction and of all, with what pipes can carry."""
+    """Compare known flows, and the demand of each junction and of all, with what pipes carry."""
     snapshot, network = case.snapshot, case.snapshot.network
     capacities = np.full(len(flows), np.inf)
     capacities[: len(network.pipes)] = [np.pi / 4 * pipe.diameter**2 for pipe in network.pipes]
     capacities[table.pipes] = table.areas.max(axis=1)
     capacities *= case.max_velocity + _CLEARLY
     limit = shown(case.max_velocity, network.units.velocity)
-    if (narrow := np.flatnonzero(np.abs(flows) > capacities)).size:
-        pipes = listed([network.pipes[k].id for k in narrow.tolist()])
-        yield f"no size on offer keeps the flow that pipe {pipes} must carry under {limit}"
+    if (narrow := np.abs(flows) > capacities).any():
+        pipes = _named("pipe", network.pipes, narrow)
+        yield f"no size on offer keeps the flow that {pipes} must carry under {limit}"
         return
     junctions, ends = len(snapshot.demands), np.concatenate([snapshot.starts, snapshot.ends])
     at_nodes = np.bincount(np.minimum(ends, junctions), np.tile(capacities, 2), junctions + 1)
     if abs(snapshot.demands.sum()) > at_nodes[junctions]:
         yield f"the pipes that leave the sources cannot carry the total demand under {limit}"
-    if (starved := np.flatnonzero(np.abs(snapshot.demands) > at_nodes[:junctions])).size:
-        names = listed([network.junctions[k].id for k in starved.tolist()])
-        yield f"the pipes at junction {names} cannot carry its demand under {limit}"
+    if (starved := np.abs(snapshot.demands) > at_nodes[:junctions]).any():
+        names = _named("junction", network.junctions, starved)
+        yield f"the pipes at {names} cannot carry the demand there under {limit}"
+
+
+def _named(kind: str, elements: Sequence[Junction | Pipe], which: Bools) -> str:
+    ids = [elements[k].id for k in np.flatnonzero(which).tolist()]
+    return f"{kind}{'s' * (len(ids) > 1)} {listed(ids)}"
 
 
 def _highest_heads(case: Case, basis: LoopBasis, table: OptionTable, flows: Floats) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from wdsmodels.analysis.batch import Layout, build_batch, lay_out
 from wdsmodels.analysis.trial import CaseSolver
@@ -26,7 +26,7 @@ _EXACT = ((np.float64, Accuracy(1e-9, 1e-12, math.inf)),)
 _PIPES_PER_TASK = 200_000  # in all the designs handed to a thread at once: a few milliseconds
 
 Solver = TypeVar("Solver")
-Passes = tuple[tuple[DTypeLike, Accuracy], ...]
+Passes = tuple[tuple[type, Accuracy], ...]
 
 
 class Evaluator:
@@ -103,9 +103,9 @@ class Evaluator:
         names = [case.name for case in self._problem.cases]
         if loading in names:
             return names.index(str(loading))
-        if isinstance(loading, str) or not 0 <= loading < len(names):
+        if loading not in range(len(names)):
             raise InputError(f"there is no loading {loading!r}; the loadings are {names}")
-        return loading
+        return int(loading)
 
     def _answers(
         self, choices: Ints, options: Ints, case: int, passes: Passes, heads: bool, flows: bool
@@ -172,7 +172,10 @@ class Evaluator:
 
 
 def _whole_numbers(values: ArrayLike, columns: int, name: str, column: str) -> Ints:
-    array = np.atleast_2d(values)
+    try:
+        array = np.atleast_2d(values)
+    except ValueError:
+        raise InputError(f"the rows of {name} must all be of one length") from None
     if array.ndim != 2 or array.shape[1] != columns:
         raise InputError(
             f"{name} needs a column for each {column} ({columns}), but has shape {np.shape(values)}"

@@ -1,19 +1,13 @@
 """What formulations take from hydraulic analysis: the elements' laws, and a simulated design."""
 
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
 from wdsmodels.analysis.demand import pressure_demand
 from wdsmodels.analysis.equations import equations
 from wdsmodels.analysis.verify import choices_from_design, verify
-from wdsmodels.analysis.verify.reading import Submission, design_from_diameters
-from wdsmodels.errors import InputError
-from wdsmodels.network.interop import is_wntr_model
-from wdsmodels.network.network import Network
-from wdsmodels.network.reader import as_network, read_network
+from wdsmodels.analysis.verify.offered import offered_design
 from wdsmodels.problem.design import Design, design_from_choices
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
@@ -52,18 +46,9 @@ def starting_point(problem: Problem, start: object) -> Design:
     """Return the design in ``start``, in any form that ``check`` takes; by default the largest."""
     if start is None:
         return largest_design(problem)
-    if hasattr(start, "items"):
-        return design_from_diameters(problem, dict(start.items()), nearest=True)
-    if isinstance(start, str | PathLike):
-        start = read_network(Path(start, "design.inp") if Path(start).is_dir() else Path(start))
-    if isinstance(start, Network) or is_wntr_model(start):
-        return Submission(problem, as_network(start), nearest=True).design
+    # A result's own design keeps diameters that are not in the catalogue.
     design = getattr(getattr(start, "_verdict", None), "design", start)
-    if not isinstance(design, Design):
-        raise InputError("start holds no design; give a result, a path or diameters by id")
-    if design.segments.keys() != {decision.pipe.id for decision in problem.decisions}:
-        raise InputError("start decides other pipes than the problem does")
-    return design
+    return offered_design(problem, design, nearest=True)[0]
 
 
 def simulated(problem: Problem, design: Design) -> Operation:

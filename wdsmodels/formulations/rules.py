@@ -13,6 +13,17 @@ from wdsmodels.problem.problem import Problem
 Constraints = Callable[[pyo.ConcreteModel], object]
 
 _ROUNDING = 1e-9
+_UNDERSTOOD = (
+    pyo.Block,
+    pyo.Set,
+    pyo.RangeSet,
+    pyo.Param,
+    pyo.Var,
+    pyo.Expression,
+    pyo.Constraint,
+    pyo.Objective,
+    pyo.Suffix,
+)
 
 
 class Row(NamedTuple):
@@ -59,6 +70,7 @@ def linear_rows(problem: Problem, constraints: Constraints) -> Iterator[Row]:
     model = pyo.ConcreteModel()
     add_choices(model, problem)
     model.one_option.deactivate()
+    cost = model.cost.expr
     try:
         add_rules(model, constraints)
     except AttributeError as error:
@@ -66,8 +78,12 @@ def linear_rows(problem: Problem, constraints: Constraints) -> Iterator[Row]:
     except KeyError as error:
         hint = "pipes are named by text, and must be among those to decide"
         raise InputError(f"in constraints: {error.args[0]} ({hint})") from error
-    if list(model.component_data_objects(pyo.Objective, active=True)) != [model.cost]:
-        raise UnsupportedError("constraints may add rules, but no other objective")
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if objectives != [model.cost] or model.cost.expr is not cost or not model.cost.is_minimizing():
+        raise UnsupportedError("constraints may add rules, but not change the objective")
+    for part in model.component_objects(active=True):
+        if part.ctype not in _UNDERSTOOD:
+            raise UnsupportedError(f"constraints must be linear, and {part.name} is not")
     for choice, binary in model.choose.items():
         low, high = (binary.value, binary.value) if binary.fixed else binary.bounds
         if (low, high) != (0, 1):

@@ -13,7 +13,7 @@ from wdsmodels.methods.run import Run
 
 USES = {"seed", "workers", "executor", "start"}
 
-_TINY = 16  # decisions, up to which branch and bound finds designs as quickly as any search
+_TINY = 10**6  # designs, up to which branch and bound finds designs as quickly as any search
 _SEARCH_SHARE = 0.25
 
 
@@ -27,13 +27,14 @@ def solve(run: Run, *, constraints: Callable[[Any], object] | None = None) -> No
         raise InputError("constraints must be a function that adds them to a Pyomo model")
     space = design_space(run.problem, merge=True)
     rules = read_rules(space, constraints)
-    if len(run.problem.decisions) > _TINY and run.cost == math.inf:
+    designs = math.prod(len(decision.options) for decision in run.problem.decisions)
+    if designs > _TINY and run.cost == math.inf:
         _search_briefly(run, constraints)
     race(run, space, rules)
 
 
 def _search_briefly(run: Run, constraints: Callable[[Any], object] | None) -> None:
-    seconds = min(_SEARCH_SHARE * run.remaining, len(run.problem.decisions) ** 2 / 400)
+    seconds = min(_SEARCH_SHARE * run.remaining, 0.3 + len(run.problem.decisions) ** 2 / 400)
     run.begin("searching for a first design")
 
     def pass_on(brief: Run) -> None:

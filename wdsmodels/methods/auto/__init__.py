@@ -9,10 +9,10 @@ from typing import Any
 
 from wdsmodels.analysis.diagnosis import obstacles
 from wdsmodels.errors import InputError
+from wdsmodels.methods.auto.enumeration import has_few_designs, try_every_design
 from wdsmodels.methods.auto.search import Search
 from wdsmodels.methods.options import check_count
 from wdsmodels.methods.run import Run
-from wdsmodels.problem.design import design_from_choices
 
 USES = {"seed", "workers", "executor", "start"}
 
@@ -30,11 +30,11 @@ def solve(
         raise InputError("constraints must be a function that adds them to a Pyomo model")
     if hopeless := bool(obstacles(run.problem)):
         run.prove(math.inf)
-    if not run.problem.decisions:
-        run.offer(design_from_choices(run.problem, []))
-    elif constraints is None:
-        Search(run, work, hopeless=hopeless).go()
-    else:
+    if constraints is not None and run.problem.decisions:
         from wdsmodels.methods.auto.constrained import search_with_rules
 
         search_with_rules(run, work, constraints, hopeless=hopeless)
+    elif has_few_designs(run.problem):
+        try_every_design(run)
+    else:
+        Search(run, work, hopeless=hopeless).go()

@@ -45,9 +45,8 @@ def price_heads(
         prices = np.maximum(floor, prices * np.exp(_FASTEST_GROWTH * (1 - 0.8 * progress) * pull))
         wanted = _cheapest_options(space, current, prices[:, :junctions] - prices[:, junctions:])
         moving = rng.random(space.size) < 0.6 * (1 - progress) + 0.05
-        current = space.assess(
-            current.choices + moving * np.sign(wanted - current.choices), warm=True
-        )
+        change = np.clip(wanted - current.choices, -space.steps, space.steps)
+        current = space.assess(current.choices + moving * change, warm=True)
         best = min(best, current, key=lambda candidate: candidate.rank)
     return current, best
 

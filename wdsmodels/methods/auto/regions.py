@@ -24,7 +24,7 @@ _COLD = 0.02  # in steps of cost
 _GROWTH, _DECAY = 1.08, 0.985  # of a weight in each stride
 _TIGHT = 0.3  # m of slack
 _FINISH = 0.85  # from this share of the effort on, weights only grow
-_WIDEST_STEP = 3  # sizes away from the design that the forecast was made for
+_WIDEST_STEP = 3  # steps away from the design that the forecast was made for
 _LIGHTEST, _HEAVIEST = 0.5, 1e7  # weights, in steps of cost per metre
 
 
@@ -77,7 +77,9 @@ class _Walk:
         forecast, moves = Forecast(space, responses, region), space.moves(region)
         forecast.watch(self.current.slacks, 1.0, rng)
         steps = np.abs(np.arange(moves.costs.shape[1]) - self.current.choices[region, None])
-        banned = forecast.banned | ((steps > _WIDEST_STEP) & ~space.optional[region, None])
+        banned = forecast.banned | (
+            (steps > _WIDEST_STEP * space.steps[region, None]) & ~space.optional[region, None]
+        )
         moves = moves._replace(costs=np.where(banned, math.inf, moves.costs))
 
         for _ in range(_STRIDES):

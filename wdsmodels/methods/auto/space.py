@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from wdsmodels.analysis.batch import build_batch, lay_out
 from wdsmodels.analysis.responses import Responses
 from wdsmodels.analysis.trial import CaseSolver, Trial
-from wdsmodels.methods.auto.steps import step_targets
+from wdsmodels.methods.auto.steps import step_targets, usual_step
 from wdsmodels.problem.option_table import option_table
 from wdsmodels.problem.problem import Problem
 from wdssolvers.arrays import Floats, Ints
@@ -65,6 +65,7 @@ class Space:
         self.size = len(problem.decisions)
         self.links = len(problem.candidates.links) * len(problem.cases)  # in all loadings
         self.largest = self.table.counts - 1
+        self.steps = np.array([usual_step(count) for count in self.table.counts.tolist()])
         self.cheapest = self.table.costs.argmin(axis=1)
         self.optional = ~self.table.built[:, 0]
 
@@ -91,10 +92,11 @@ class Space:
         ]
 
     def step_cost(self, choices: Ints) -> float:
-        """Return the mean price of one size more: the scale of temperatures and penalties."""
-        rows, above = np.arange(self.size), np.minimum(choices + 1, self.largest)
+        """Return the mean price of one step more: the scale of temperatures and penalties."""
+        rows, above = np.arange(self.size), np.minimum(choices + self.steps, self.largest)
         steps = np.abs(
-            self.table.costs[rows, above] - self.table.costs[rows, np.maximum(above - 1, 0)]
+            self.table.costs[rows, above]
+            - self.table.costs[rows, np.maximum(above - self.steps, 0)]
         )
         return float(steps.mean()) or 1.0
 

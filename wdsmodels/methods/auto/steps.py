@@ -7,7 +7,13 @@ from numpy.typing import NDArray
 
 from wdsmodels.problem.decisions import Option
 
+_STEPS_IN_ALL = 14
 _DIAMETER_EXPONENT = 5  # near enough for every head-loss law
+
+
+def usual_step(count: int) -> int:
+    """Return how many sizes make a step worth the name, in a catalogue of this many."""
+    return max(1, count // _STEPS_IN_ALL)
 
 
 def step_targets(options: Sequence[Option], width: int) -> NDArray[np.uint16]:
@@ -16,12 +22,13 @@ def step_targets(options: Sequence[Option], width: int) -> NDArray[np.uint16]:
     Most are the next size or the next that is good value, since a poor one between two good ones
     would otherwise be a barrier. An optional pipe also leaps to and from being unbuilt.
     """
-    count, good = len(options), _good_value(options)
+    count, good, step = len(options), _good_value(options), usual_step(len(options))
     targets = np.tile(np.arange(width)[:, None], 16)
     for here in range(count):
         below = [o for o in good if o < here][::-1] or [here - 1]
         above = [o for o in good if o > here] or [here + 1]
-        row = [here - 1, here + 1] * 2 + [below[0], above[0]] * 5 + [here - 2, here + 2]
+        row = [here - 1, here + 1] * 2 + [below[0], above[0]] * 2
+        row += [below[:step][-1], above[:step][-1]] * 3 + [here - 2 * step, here + 2 * step]
         if options[0].diameter == 0 and here > 0:
             row[4:8] = [0] * 4
         elif options[0].diameter == 0:

@@ -56,7 +56,10 @@ def race(run: Run, space: Space, rules: Rules) -> None:
     small = len(space.members) <= _SMALL
     untried: list[Search | _Routes] = [search, *routes] if small else [*routes, search]
     provers, turn = list(untried), 0
-    while run.remaining and not any(prover.finished for prover in provers):
+    while run.remaining and all(prover.lower_bound < search.cutoff for prover in provers):
+        # The hull search may have run out of boxes that it can solve without closing the gap.
+        if not (able := [prover for prover in provers if not prover.finished]):
+            break
         seconds = min(_TURN_SHARE * run.time_limit, _LONGEST_TURN) if routes else math.inf
         if untried:
             prover = untried.pop(0)
@@ -64,7 +67,7 @@ def race(run: Run, space: Space, rules: Rules) -> None:
                 seconds = max(seconds, min(_FIRST_SHARE * run.remaining, _LONGEST_TURN))
         else:
             turn += 1
-            prover = _whose_turn(provers, search.cutoff, turn)
+            prover = _whose_turn(able, search.cutoff, turn)
         prover.advance(min(seconds, run.remaining))
     run.details["boxes"] = sum(prover.boxes for prover in provers)
 
