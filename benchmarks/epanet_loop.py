@@ -33,7 +33,7 @@ _get_links = _function("EN_getlinkvalues", ctypes.c_int, ctypes.c_void_p)
 
 
 @numba.njit
-def _solve_all(project, links, options, current, designs, heads):
+def _solve_all(project, links, options, current, restart, designs, heads):
     clock = np.zeros(1, np.int64)
     for design, row in zip(designs, heads):  # noqa: B905 (Numba's zip has no strict)
         for k, link in enumerate(links):
@@ -47,13 +47,16 @@ def _solve_all(project, links, options, current, designs, heads):
             if diameter > 0 and roughness != current[k, 1]:
                 current[k, 1] = roughness
                 _set_link(project, link, _ROUGHNESS, roughness)
-        _init(project, 0)
+        _init(project, restart)
         _run(project, clock.ctypes)
         _get_nodes(project, _HEAD, row.ctypes)
 
 
 class EpanetLoop:
-    """One loading of a problem in an open project, at the file's own accuracy by default."""
+    """One loading of a problem in an open project, at the file's own accuracy.
+
+    Given an ``accuracy`` it is a reference instead, and starts every design from cold flows.
+    """
 
     def __init__(self, problem: wds.Problem, case: Case, accuracy: float | None = None) -> None:
         network, units = problem.candidates, problem.network.units
@@ -66,6 +69,7 @@ class EpanetLoop:
         self.handle = self._open.enter_context(epanet.project(network))
         if accuracy is not None:
             epanet.configure(self.handle, network, accuracy=accuracy)
+        self._restart = 0 if accuracy is None else _ENGINE.INITFLOW
         _ENGINE.openH(self.handle)
         _ENGINE.initH(self.handle, _ENGINE.INITFLOW)
         self.nodes, links = map(np.array, epanet.indices(self.handle, network))
@@ -82,7 +86,9 @@ class EpanetLoop:
     def raw_heads(self, designs: np.ndarray) -> np.ndarray:
         """Return heads in EPANET's order and units, setting only what changes between designs."""
         heads = np.empty((len(designs), len(self.nodes)))
-        _solve_all(int(self.handle), self.links, self.options, self._current, designs, heads)
+        _solve_all(
+            int(self.handle), self.links, self.options, self._current, self._restart, designs, heads
+        )
         return heads
 
     def heads(self, designs: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ def predicted_and_simulated(problem, choices):
 
 def test_responses_are_exact_on_a_tree():
     for predicted, actual in predicted_and_simulated(plain("Ra ab ac cd"), [4, 2, 3, 2]):
-        assert predicted == pytest.approx(actual, rel=1e-5, abs=1e-5)
+        assert predicted == pytest.approx(actual, abs=1e-6 * (1 + np.abs(actual).max()))
 
 
 @pytest.mark.parametrize("feature", ["two sources", "PRV", "one-point pump", "emitters", "FCV"])

@@ -100,7 +100,7 @@ def test_a_model_may_start_from_a_result():
     assert wds.solve(at_its_flows).objective == pytest.approx(result.cost, 1e-5)
     with pytest.raises(wds.InputError, match="other pipes"):
         wds.formulations.split_pipe(plain("Ra"), start=result)
-    with pytest.raises(wds.InputError, match="start holds no design"):
+    with pytest.raises(wds.InputError, match="is not a design"):
         wds.formulations.continuous(problem, start=[0.1] * 6)
 
 

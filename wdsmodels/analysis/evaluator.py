@@ -23,7 +23,7 @@ from wdssolvers.lanes import LANES
 # Single precision has a tenth of a millimetre to spare while heads fall by less than this reach.
 _QUICK = ((np.float32, Accuracy(1e-4, 5e-7, 250.0)), (np.float64, Accuracy(1e-4, 1e-12, math.inf)))
 _EXACT = ((np.float64, Accuracy(1e-9, 1e-12, math.inf)),)
-_PIPES_PER_TASK = 200_000  # in all the designs handed to a thread at once: a few milliseconds
+_PIPES_PER_TASK = 500_000  # in all the designs handed to a thread at once: a few milliseconds
 
 Solver = TypeVar("Solver")
 Passes = tuple[tuple[type, Accuracy], ...]

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from wdsmodels.analysis.verify import Verdict, verify
+from wdsmodels.analysis.verify.offered import in_folder
 from wdsmodels.errors import InputError
 from wdsmodels.files import read_text
 from wdsmodels.methods.fingerprint import fingerprint
-from wdsmodels.methods.offered import CHECK_TOLERANCE, in_folder
+from wdsmodels.methods.offered import CHECK_TOLERANCE
 from wdsmodels.methods.result import RUN_FACTS, Result
 from wdsmodels.problem.design import Design, Segment
 from wdsmodels.problem.problem import Problem, require_problem

@@ -38,7 +38,7 @@ def offered_design(problem: Problem, offered: Any, *, nearest: bool) -> tuple[De
     return submission.design, submission.changes
 
 
-def in_folder(given: str | Path, name: str) -> Path:
+def in_folder(given: str | PathLike[str], name: str) -> Path:
     """Return a file of the result that a folder or its result.json names; else the path given."""
     path = Path(given)
     if path.is_dir():
