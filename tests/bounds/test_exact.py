@@ -98,7 +98,7 @@ def test_a_returned_rule_counts_and_may_leave_no_design():
 
 def test_rules_that_a_proof_cannot_read_are_named():
     problem = wds.read_problem("two-loop")
-    with pytest.raises(UnsupportedError, match=r"rule\[.*\] is not"):
+    with pytest.raises(UnsupportedError, match=r"rule\[.*\] has others"):
         wds.design(problem, method="exact", constraints=with_a_variable_of_its_own)
     run = Run(problem)
     bound(run, constraints=with_a_variable_of_its_own)
