@@ -2,19 +2,19 @@
 
 python benchmarks/costs.py [NAME ...] [--time-limit S] [--seeds N] [--peer] [--keep]
 
-``--peer`` adds SciPy's differential evolution over EPANET, at the same limit and on as many cores.
+``--peer`` runs SciPy's differential evolution over EPANET instead, one problem to a core.
 ``--keep`` stores a design in designs/ if it is cheaper than the one there.
 """
 
 import argparse
 import json
 import math
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,7 @@ from hydraulics import NETWORKS, Rows, print_table
 from wdsmodels.problem.option_table import option_table
 
 PROBLEMS, JUDGE = NETWORKS.parent / "problems", NETWORKS.parent / "tools" / "epanet_judge.py"
+POPULATION = 100  # SciPy's default of 15 for each pipe leaves too few generations
 
 # The lowest published costs that we found; docs/benchmarks.md gives their sources.
 PUBLISHED = {
@@ -64,11 +65,11 @@ def our_run(path: Path, time_limit: float, seed: int, keep: bool) -> tuple[float
     return json.loads(judged.stdout)["cost"], found, seconds
 
 
-def peer_run(path: Path, time_limit: float, seed: int) -> float:
-    """Return the cheapest feasible cost that differential evolution meets, with its defaults."""
+def peer_run(path: Path, time_limit: float) -> float:
+    """Return the cheapest feasible cost that differential evolution meets."""
     problem = wds.read_problem(path)
     table, best = option_table(problem), math.inf
-    penalty, deadline = table.costs.max(axis=1).sum(), time.perf_counter() + time_limit
+    penalty, deadline = 0.05 * table.costs.max(axis=1).sum(), time.perf_counter() + time_limit
     loops = [EpanetLoop(problem, case) for case in problem.cases]
 
     def fitness(vector: np.ndarray) -> float:
@@ -80,13 +81,14 @@ def peer_run(path: Path, time_limit: float, seed: int) -> float:
         if miss <= 1e-3:
             best = min(best, cost)
             return cost
-        return cost + penalty * (1 + miss)
+        return cost + penalty * miss
 
-    ranges = [(0, count - 1) for count in table.counts]
+    ranges, rng = [(0, count - 1) for count in table.counts], np.random.default_rng(0)
     settings = {"integrality": [True] * len(ranges), "maxiter": 10**9, "tol": 0, "polish": False}
     try:
         while True:  # a population that has become one design starts afresh
-            differential_evolution(fitness, ranges, seed=(seed := seed + 1000), **settings)
+            population = rng.integers(table.counts, size=(POPULATION, len(ranges)))
+            differential_evolution(fitness, ranges, init=population, seed=rng, **settings)
     except TimeoutError:
         return best
 
@@ -102,7 +104,6 @@ def costs(options: argparse.Namespace) -> Rows:
             "Found by, s",
             "Longest, s",
         ),
-        *["Differential evolution"] * options.peer,
     ]
     for name in options.names:
         path, limit = PROBLEMS / f"{name}.toml", options.time_limit
@@ -114,11 +115,16 @@ def costs(options: argparse.Namespace) -> Rows:
             f"{found:.1f}",
             f"{longest:.1f}",
         ]
-        if options.peer:
-            with ProcessPoolExecutor() as pool:
-                peers = [pool.submit(peer_run, path, limit, seed) for seed in range(os.cpu_count())]
-                row.append(_money(min(peer.result() for peer in peers)))
         yield row
+
+
+def peer_costs(options: argparse.Namespace) -> Rows:
+    yield ["Problem", "Differential evolution"]
+    paths = [PROBLEMS / f"{name}.toml" for name in options.names]
+    with ProcessPoolExecutor() as pool:
+        found = pool.map(partial(peer_run, time_limit=options.time_limit), paths)
+        for name, cost in zip(options.names, found, strict=True):
+            yield [name, _money(cost)]
 
 
 def _money(cost: float | None) -> str:
@@ -135,7 +141,7 @@ def main() -> None:
     options = parser.parse_args()
     if not PROBLEMS.is_dir():
         sys.exit("../shared, which holds the public problems, is absent")
-    print_table(costs(options))
+    print_table(peer_costs(options) if options.peer else costs(options))
 
 
 if __name__ == "__main__":

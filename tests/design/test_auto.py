@@ -1,9 +1,6 @@
 """The default method, against enumeration, published costs and EPANET."""
 
-import json
 import math
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -12,6 +9,7 @@ import pytest
 
 import wdsmodels as wds
 from support.formulations import FEATURES, plain
+from support.judge import judged_cost
 from support.small_problems import enumerated_optimum, random_problem
 from support.small_towns import CATALOGUE, town
 
@@ -50,12 +48,9 @@ def test_pumps_valves_and_tanks_reach_the_enumerated_optimum(searching, feature)
     ],
 )
 def test_published_costs_are_met_and_the_judge_agrees(shared, tmp_path, name, published):
-    pytest.importorskip("epanet")
     path = shared / "problems" / f"{name}.toml"
     result = quickly(wds.read_problem(path), work=2, out=tmp_path)
-    command = [sys.executable, shared / "tools" / "epanet_judge.py", path, tmp_path / "design.inp"]
-    judged = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    assert judged["cost"] == pytest.approx(result.cost, abs=0.01)
+    assert judged_cost(shared, path, tmp_path / "design.inp") == pytest.approx(result.cost, abs=0.01)
     assert result.cost <= published
 
 
