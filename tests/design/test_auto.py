@@ -50,7 +50,9 @@ def test_pumps_valves_and_tanks_reach_the_enumerated_optimum(searching, feature)
 def test_published_costs_are_met_and_the_judge_agrees(shared, tmp_path, name, published):
     path = shared / "problems" / f"{name}.toml"
     result = quickly(wds.read_problem(path), work=2, out=tmp_path)
-    assert judged_cost(shared, path, tmp_path / "design.inp") == pytest.approx(result.cost, abs=0.01)
+    assert judged_cost(shared, path, tmp_path / "design.inp") == pytest.approx(
+        result.cost, abs=0.01
+    )
     assert result.cost <= published
 
 
