@@ -18,12 +18,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from epanet_loop import EpanetLoop
 from scipy.optimize import differential_evolution
-from stored_designs import keep_if_cheaper
 
 import wdsmodels as wds
+from epanet_loop import EpanetLoop
 from hydraulics import NETWORKS, Rows, print_table
+from stored_designs import keep_if_cheaper
 from wdsmodels.problem.option_table import option_table
 
 PROBLEMS, JUDGE = NETWORKS.parent / "problems", NETWORKS.parent / "tools" / "epanet_judge.py"

@@ -10,12 +10,12 @@ import sys
 from contextlib import closing
 
 import numpy as np
-from costs import PROBLEMS
-from epanet_loop import EpanetLoop
-from stored_designs import stored_choices
 
 import wdsmodels as wds
+from costs import PROBLEMS
+from epanet_loop import EpanetLoop
 from hydraulics import Rows, print_table
+from stored_designs import stored_choices
 from wdsmodels.papers.case_studies import best_seconds
 
 NAMES = ("hanoi", "new-york", "fossolo", "pescara", "modena", "balerma")

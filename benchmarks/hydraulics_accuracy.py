@@ -8,8 +8,8 @@ import sys
 from collections.abc import Sequence
 
 import numpy as np
-from hydraulics import NETWORKS, Rows, print_table
 
+from hydraulics import NETWORKS, Rows, print_table
 from wdsmodels.analysis.crosscheck import crosscheck
 from wdsmodels.analysis.simulate import simulate
 from wdsmodels.errors import InputError

@@ -12,10 +12,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from streets import street_network
 
 import wdsmodels as wds
 from hydraulics import NETWORKS, Rows, print_table
+from streets import street_network
 from wdsmodels.analysis.epanet import epanet_state
 
 MILLIMETRES = np.array([80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200])

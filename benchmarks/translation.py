@@ -7,10 +7,9 @@ import argparse
 import time
 from dataclasses import replace
 
-from streets import SIZES, street_network
-
 import wdsmodels as wds
 from hydraulics import Rows, print_table
+from streets import SIZES, street_network
 from wdsmodels.analysis.content import OPTIONS
 from wdsmodels.backends.ipopt import IpoptSolver
 from wdsmodels.methods.smooth_start import ROUGHLY

@@ -100,11 +100,7 @@ def test_the_users_constraints_hold_in_the_cheapest_design_that_obeys_them(seed)
 def test_rules_may_be_returned(method):
     problem = town("Ra ab ac bc")
     result = wds.design(
-        problem,
-        method=method,
-        time_limit=2,
-        workers=1,
-        constraints=lambda m: [m.diameter["bc"] >= 0.2],
+        problem, method=method, workers=1, constraints=lambda m: [m.diameter["bc"] >= 0.2]
     )
     assert result.cost == pytest.approx(enumerated_optimum(problem, lambda c: c[3] == 2))
 
