@@ -32,7 +32,7 @@ def step_targets(options: Sequence[Option], width: int) -> NDArray[np.uint16]:
         if options[0].diameter == 0 and here > 0:
             row[4:8] = [0] * 4
         elif options[0].diameter == 0:
-            row = [1] * 4 + np.linspace(1, count - 1, 12).round().tolist()
+            row = [1] * 4 + [round(size) for size in np.linspace(1, count - 1, 12)]
         targets[here] = [target if 0 <= target < count else here for target in row]
     return targets.astype(np.uint16)
 

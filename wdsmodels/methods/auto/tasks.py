@@ -126,7 +126,7 @@ def start_hot(shop: Workshop) -> list[Candidate]:
     """Anneal from so hot that the start is forgotten."""
     space = shop.space
     start = space.largest if space.batch else shop.parent().choices
-    return shop.anneal([start], shop.heat(2, 12), culling=shop.rng.choice([0, _CULLING]))
+    return shop.anneal([start], shop.heat(2, 12), culling=float(shop.rng.choice([0, _CULLING])))
 
 
 def breed(shop: Workshop) -> list[Candidate]:
@@ -167,7 +167,7 @@ def recombine(shop: Workshop) -> list[Candidate]:
     region = shop.region(60)
     allowed[region] |= within(space, best, 1)[region]
     effort = Effort(int(30 * shop.work) + 1, shop.deadline)
-    model = model_about(space, best, allowed, rng.choice([0.05, 0.1, 0.2]))
+    model = model_about(space, best, allowed, float(rng.choice([0.05, 0.1, 0.2])))
     found = solve_and_simulate(space, model, effort.of(effort.count, 0.8))
     if found is None or np.array_equal(found.choices, best.choices):
         return []
