@@ -77,7 +77,7 @@ class Record:
 def option_shares(hull: Hull, optimum: Optimum) -> Floats:
     """Return the weight that the optimum gives each option of each link."""
     shape = hull.pipework.conducts.shape
-    return np.bincount(hull.slots, optimum.weights, np.prod(shape)).reshape(shape)[0]
+    return np.bincount(hull.slots, optimum.weights, int(np.prod(shape))).reshape(shape)[0]
 
 
 def promising_branches(hull: Hull, optimum: Optimum, shares: Floats) -> list[Branch]:
